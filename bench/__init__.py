@@ -1,0 +1,1 @@
+"""Measurement: metrics, sweeps, peers, timing and reports."""

@@ -1,0 +1,1 @@
+"""Compiles kernels with Numba, caches the machine code and links it."""

@@ -1,0 +1,1 @@
+"""The research tools, as far as both directions share them."""

@@ -1,0 +1,1 @@
+"""Illumination and colour matching between cameras."""

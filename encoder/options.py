@@ -1,0 +1,107 @@
+"""What a user can ask of the encoder. Values are checked, never clamped."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+from mvcodec.core.errors import InputError
+
+DEFAULT_CRF = 25.0
+
+CHOICES = {
+    "preset": ("fast", "medium", "slow"),
+    "structure": ("hierarchical", "ibbp", "lowdelay"),
+    "inter_view": ("all", "anchors", "none"),
+    "view_order": ("ipp", "ibp"),
+    "search_cost": ("sad", "satd", "mrsad"),
+    "direct": ("auto", "spatial", "temporal"),
+}
+
+_RANGES: dict[str, tuple[type, float, float]] = {
+    "qp": (Integral, 0, 51),
+    "crf": (Real, 0, 51),
+    "bitrate": (Real, 1, 800_000),
+    "keyint": (Integral, 1, 1_000_000),
+    "gop": (Integral, 1, 16),
+    "refs": (Integral, 1, 8),
+    "search_range": (Integral, 4, 256),
+    "slices": (Integral, 1, 256),
+    "view_qp_offset": (Real, -25, 25),
+    "threads": (Integral, 1, 256),
+}
+
+
+@dataclass(frozen=True)
+class EncoderOptions:
+    """The encoder's settings. `None` leaves a setting to the preset or the structure."""
+
+    qp: int | None = None
+    """A fixed QP for intra pictures; the others follow a fixed cascade."""
+    crf: float | None = None
+    """Constant quality: the look-ahead varies the QP. The default mode, at `DEFAULT_CRF`."""
+    bitrate: float | None = None
+    """The target for all views together, in kbit/s."""
+    preset: str = "medium"
+    keyint: int = 64
+    """The longest distance between random-access points, in frames."""
+    gop: int | None = None
+    """The distance between key pictures. Unless it is given, `crf` and `bitrate` adapt it to the footage."""
+    structure: str = "hierarchical"
+    inter_view: str = "all"
+    cameras: str = "line"
+    """`line`, `arc`, or a grid as rows x columns (`3x3`) with the views given row by row."""
+    view_order: str = "ipp"
+    refs: int | None = None
+    """Temporal references for each list."""
+    search: str | None = None
+    """The whole-sample search pattern: full, tss, tss-fs, hex, umh or a registered one."""
+    search_cost: str = "sad"
+    search_range: int | None = None
+    direct: str = "auto"
+    tools: tuple[str, ...] = ()
+    """Research tools by name, or `("all",)`."""
+    illumination: str = "weights"
+    slices: int = 1
+    view_qp_offset: float = 0.0
+    """Added to the QP of views that are predicted from another view."""
+    scene_cuts: bool = True
+    vui: bool = True
+    checksums: bool = True
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            check_choice(name, getattr(self, name), choices)
+        for name, (kind, low, high) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, kind) and low <= value <= high):  # type: ignore[operator]
+                noun = "a whole number" if kind is Integral else "a number"
+                raise InputError(f"{_flag(name)} is {value!r}; it takes {noun} from {low} to {high}")
+        modes = [_flag(name) for name in ("qp", "crf", "bitrate") if getattr(self, name) is not None]
+        if len(modes) > 1:
+            raise InputError(f"{' and '.join(modes)} exclude each other; give one")
+        if self.cameras not in ("line", "arc") and self.grid is None:
+            raise InputError(f"--cameras is {self.cameras!r}; it takes line, arc, or rows and columns such as 3x3")
+        names = self.tools.split(",") if isinstance(self.tools, str) else self.tools
+        object.__setattr__(self, "tools", tuple(name.strip() for name in names if name.strip()))
+
+    @property
+    def grid(self) -> tuple[int, int] | None:
+        """The rows and columns of a camera grid."""
+        match = re.fullmatch(r"([1-9][0-9]{0,2})[xX]([1-9][0-9]{0,2})", str(self.cameras))
+        return (int(match[1]), int(match[2])) if match else None
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value of the option `name` that is none of `choices`, suggesting the nearest."""
+    if isinstance(value, str) and value in choices:
+        return
+    nearest = get_close_matches(str(value), list(choices), n=1)
+    hint = f" (did you mean {nearest[0]}?)" if nearest else ""
+    raise InputError(f"{_flag(name)} is {value!r}{hint}; it takes {', '.join(choices)}")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,1 @@
+"""Motion and disparity search."""

@@ -1,0 +1,1 @@
+"""A multi-view video codec (H.264/MVC)."""
