@@ -1,0 +1,171 @@
+"""The `mvcodec` command: picks a subcommand, imports it alone, and turns every failure into one line."""
+
+import argparse
+import errno
+import os
+import signal
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, NoReturn
+
+from mvcodec import __version__
+from mvcodec.core.errors import DamagedStreamError, InputError, MvcodecError
+
+COMMANDS = {
+    "demo": "encode, decode and verify a built-in stereo clip",
+    "encode": "encode one or more views to an H.264/MVC stream",
+    "decode": "decode a stream to video files, pictures or checksums",
+    "info": "describe a stream and draw how it is predicted",
+    "extract": "keep some views of a stream, without encoding again",
+    "compare": "measure the quality of decoded views",
+    "rd": "sweep rate and distortion, and write a report",
+    "bench": "time the codec and repeat published experiments",
+    "correct": "match the illumination and colour of cameras",
+    "drop": "remove slices from a stream, as a lossy network would",
+    "synthesize": "render a view between two cameras from depth",
+    "integral": "compress and refocus integral images and light fields",
+}
+
+_EXAMPLES = """\
+examples:
+  mvcodec demo
+  mvcodec encode left.mp4 right.mp4 -o stereo.264
+  mvcodec decode stereo.264 -o 'view{view}.y4m'
+
+Each command explains itself: mvcodec encode --help"""
+
+_REMEDIES = {
+    errno.ENOENT: "check the name",
+    errno.EISDIR: "name a file",
+    errno.EACCES: "check the permissions, or choose another place",
+    errno.EROFS: "choose another place",
+    errno.ENOSPC: "free some space, or choose another disk",
+    errno.EDQUOT: "free some space, or choose another disk",
+    errno.EFBIG: "choose a disk that takes larger files",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line and suggest the nearest name. Its subparsers are of the same kind."""
+
+    def __init__(self, **settings: Any) -> None:
+        settings.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Names first: argparse would complain of what a mistyped option leaves missing.
+        if not self._subparsers:
+            words = list(args)
+            for word in words[: words.index("--")] if "--" in words else words:
+                name = word.partition("=")[0]
+                if name.startswith("--") and name not in self._option_string_actions:
+                    self.error(f"unknown option {name}{_suggestion(name, self._option_string_actions)}")
+        return super().parse_known_args(args, namespace)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            choices = [str(choice) for choice in action.choices]
+            name = action.option_strings[-1] if action.option_strings else "the command"
+            raise InputError(f"{name} is {value!r}{_suggestion(str(value), choices)}; it takes {', '.join(choices)}")
+
+    def _get_value(self, action: argparse.Action, text: str) -> Any:
+        try:
+            return super()._get_value(action, text)
+        except argparse.ArgumentError as error:
+            name = action.option_strings[-1] if action.option_strings else action.metavar
+            if isinstance(error.__context__, InputError):
+                raise InputError(f"{name}: {error.__context__}") from None
+            if action.type in (int, float):
+                noun = "a whole number" if action.type is int else "a number"
+                raise InputError(f"{name} is {text!r}; it takes {noun}") from None
+            raise
+
+
+def _suggestion(word: str, names: Iterable[str]) -> str:
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(word, list(names), n=1)
+    return f" (did you mean {nearest[0]}?)" if nearest else ""
+
+
+def _main_parser() -> Parser:
+    listing = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
+    parser = Parser(
+        prog="mvcodec",
+        usage="mvcodec COMMAND [options]",
+        description=f"A multi-view video codec (H.264/MVC).\n\ncommands:\n{listing}",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"mvcodec {__version__}")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and what was asked for")
+    parser.add_argument("command", choices=COMMANDS, help=argparse.SUPPRESS)
+    return parser
+
+
+def _dispatch(words: list[str]) -> int:
+    position = next((index for index, word in enumerate(words) if not word.startswith("-")), len(words))
+    common = _main_parser().parse_args(words[: position + 1] or ["--help"])
+    module = import_module(f"mvcodec.commands.{common.command}")
+    parser = Parser(prog=f"mvcodec {common.command}", description=module.__doc__)
+    module.add_arguments(parser)
+    args = parser.parse_args(words[position + 1 :])
+    args.quiet = common.quiet or getattr(args, "quiet", False)
+
+    from mvcodec.console import announce_compiling
+
+    announce_compiling(args)
+    status: int = module.run(args)
+    sys.stdout.flush()
+    return status
+
+
+def _fail(message: str, status: int) -> int:
+    line = "".join(character if character.isprintable() else repr(character)[1:-1] for character in message)
+    print(f"mvcodec: {line}", file=sys.stderr)
+    return status
+
+
+def _describe(error: OSError) -> str:
+    place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes | os.PathLike) else ""
+    remedy = _REMEDIES.get(error.errno or 0)
+    return f"{place}{error.strerror or error}" + (f"; {remedy}" if remedy else "")
+
+
+def run(words: Sequence[str]) -> int:
+    """Run a command line, without the program's name, and return its exit status."""
+    try:
+        return _dispatch(list(words))
+    except DamagedStreamError as error:
+        return _fail(str(error), 3)
+    except MvcodecError as error:
+        return _fail(str(error), 2)
+    except BrokenPipeError:
+        # The reader has seen enough. Python would complain once more when it flushes at exit.
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        return _fail(_describe(error), 2)
+    except MemoryError:
+        return _fail("out of memory; use smaller pictures, fewer views or a shorter --gop", 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted; no output was written", 130)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The program's entry point."""
+    if argv is not None:
+        return run(argv)
+    # NumPy's BLAS starts a spinning thread for each core when it loads, and the codec never uses them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Unwind on `kill` as on Ctrl-C, so that temporary files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    return run(sys.argv[1:])
