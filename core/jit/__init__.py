@@ -1,1 +1,45 @@
-"""Compiles kernels with Numba, caches the machine code and links it."""
+"""The kernel layer: typed Python functions that Numba compiles once and that load without Numba afterwards.
+
+`docs/kernels.md` describes the language. Nothing imported here imports Numba.
+"""
+
+from mvcodec.core.jit import sources  # noqa: F401  (notes when the sources were loaded)
+from mvcodec.core.jit.functions import Kernel, inline, kernel
+from mvcodec.core.jit.layout import (
+    F32,
+    F64,
+    I8,
+    I16,
+    I32,
+    I64,
+    U8,
+    U16,
+    U32,
+    Const,
+    Ptr,
+    Record,
+    array,
+    embedded,
+    records,
+)
+
+__all__ = [
+    "F32",
+    "F64",
+    "I8",
+    "I16",
+    "I32",
+    "I64",
+    "U8",
+    "U16",
+    "U32",
+    "Const",
+    "Kernel",
+    "Ptr",
+    "Record",
+    "array",
+    "embedded",
+    "inline",
+    "kernel",
+    "records",
+]

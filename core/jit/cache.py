@@ -1,0 +1,178 @@
+"""Keeps each module's machine code on disk, compiles what is missing, and loads it.
+
+A file's name digests the sources, the CPU and the compiler's version, so a stale entry is never found.
+"""
+
+import hashlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from mvcodec.core.jit import sources
+from mvcodec.core.jit.functions import KERNELS
+from mvcodec.core.jit.layout import CHECK_BOUNDS
+
+_UNUSED_SECONDS = 30 * 24 * 3600
+_MOST_WORKERS = 3
+
+_addresses: dict[str, int] = {}
+_lock = threading.RLock()
+_progress: Callable[[int, int], None] | None = None
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-defined]
+
+
+def set_progress(callback: Callable[[int, int], None] | None) -> None:
+    """Have `callback(done, total)` called, in modules, whenever kernels must be compiled."""
+    global _progress
+    _progress = callback
+
+
+def address_of(module: str, symbol: str) -> int:
+    """The address of a kernel, after loading its module and those it depends on."""
+    if symbol not in _addresses:
+        load(module)
+    return _addresses[symbol]
+
+
+def load(*modules: str) -> None:
+    """Load the kernels of these modules and of all that they import. Missing ones are compiled together."""
+    from mvcodec.core.jit import machine
+
+    with _lock:
+        wanted = sorted({name for module in modules for name in sources.dependencies(module) if KERNELS.get(name)})
+        names = [name for name in wanted if KERNELS[name][-1].symbol not in _addresses]
+        objects = {name: data for name in names if (data := _read(name))}
+        if missing := [name for name in names if name not in objects]:
+            objects |= _compile_all(missing)
+        symbols = [kernel.symbol for name in names for kernel in KERNELS[name]]
+        _addresses.update(machine.link(list(objects.values()), symbols))
+
+
+@cache
+def folder() -> Path | None:
+    """MVCODEC_CACHE, the user's cache folder or the install's own: the first that can be written."""
+    from platformdirs import user_cache_path
+
+    chosen = os.environ.get("MVCODEC_CACHE")
+    for candidate in (Path(chosen) if chosen else user_cache_path("mvcodec"), Path(__file__).parent / "__pycache__"):
+        with suppress(OSError):
+            candidate.mkdir(parents=True, exist_ok=True)
+            if os.access(candidate, os.W_OK):
+                return candidate
+    return None
+
+
+@cache
+def _toolchain() -> bytes:
+    import llvmlite
+
+    from mvcodec.core.jit import machine
+
+    spec = find_spec("numba")
+    numba_version = (Path(spec.origin).parent / "_version.py").read_bytes() if spec and spec.origin else b""
+    return repr((llvmlite.__version__, numba_version, machine.cpu(), sys.platform, CHECK_BOUNDS)).encode()
+
+
+def _entry(name: str) -> Path | None:
+    digest, place = sources.source_digest(name), folder()
+    if digest is None or place is None:
+        return None
+    return place / f"{name}-{hashlib.sha256(digest + _toolchain()).hexdigest()[:24]}.kernels"
+
+
+def _read(name: str) -> bytes | None:
+    """A cached object file. It ends with its own digest, so a damaged entry counts as missing."""
+    with suppress(OSError):
+        if entry := _entry(name):
+            data = entry.read_bytes()
+            if hashlib.sha256(data[:-32]).digest() == data[-32:]:
+                return data[:-32]
+    return None
+
+
+def _write(entry: Path, data: bytes) -> None:
+    partial = entry.with_suffix(".partial")
+    try:
+        partial.write_bytes(data + hashlib.sha256(data).digest())
+        partial.replace(entry)
+    except OSError:
+        partial.unlink(missing_ok=True)
+
+
+def _compile(name: str, wait: bool) -> bytes | None:
+    """Compile a module under its entry's lock. None if another process is at it and `wait` is off."""
+    from filelock import FileLock, Timeout
+
+    from mvcodec.core.jit.backend import compile_module
+
+    entry = _entry(name)
+    if entry is None:
+        return compile_module(name)
+    try:
+        with FileLock(entry.with_suffix(".lock"), timeout=-1 if wait else 0):
+            data = _read(name)
+            if data is None:
+                data = compile_module(name)
+                _write(entry, data)
+            return data
+    except Timeout:
+        return None
+
+
+def _compile_all(names: list[str]) -> dict[str, bytes]:
+    objects: dict[str, bytes] = {}
+    report = _progress or (lambda done, total: None)
+    report(0, len(names))
+    with _workers([name for name in reversed(names) if name.startswith("mvcodec.") and _entry(name)]):
+        for wait in (False, True):
+            for name in names:
+                if name not in objects and (data := _compile(name, wait)):
+                    objects[name] = data
+                    report(len(objects), len(names))
+    _remove_old_entries()
+    return objects
+
+
+@contextmanager
+def _workers(names: Sequence[str]) -> Iterator[None]:
+    """Other processes that fill the cache from the far end of the list. Whatever they leave, this one compiles."""
+    import subprocess
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    command = [sys.executable, "-P", "-m", __name__, *names]
+    quiet = subprocess.DEVNULL
+    workers = []
+    with suppress(OSError):
+        for _ in range(min(cores - 1, len(names) // 3, _MOST_WORKERS)):
+            workers.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+    try:
+        yield
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+
+
+def _remove_old_entries() -> None:
+    place = folder()
+    for entry in place.glob("*.kernels") if place else ():
+        with suppress(OSError):
+            if time.time() - max(entry.stat().st_atime, entry.stat().st_mtime) > _UNUSED_SECONDS:
+                entry.unlink()
+                entry.with_suffix(".lock").unlink()
+
+
+if __name__ == "__main__":
+    for _name in sys.argv[1:]:
+        import_module(_name)
+    for _name in sys.argv[1:]:
+        _compile(_name, wait=False)

@@ -1,0 +1,82 @@
+"""The decorators that mark functions for compilation, and calls from Python into compiled code."""
+
+import ctypes
+from collections import defaultdict
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any, Generic, ParamSpec, TypeVar, get_args, get_origin
+
+from mvcodec.core.jit.layout import POINTER_WORDS, Ptr, Record, element_type, pointer_words
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+KERNELS: dict[str, list["Kernel"]] = defaultdict(list)
+"""The kernels that each module defines."""
+
+
+class Inline(Generic[P, R]):
+    """A function that is compiled into each kernel that calls it. From Python it runs as plain Python."""
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.symbol = f"{function.__module__}.{function.__qualname__}"
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.function(*args, **kwargs)
+
+
+class Kernel(Inline[P, R]):
+    """A function that is compiled once and linked by name. A call from Python releases the GIL."""
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        super().__init__(function)
+        self._call: Callable[..., R] | None = None
+        KERNELS[function.__module__].append(self)
+
+    @property
+    def address(self) -> int:
+        """Where the machine code is, compiling or loading it first if need be."""
+        from mvcodec.core.jit import cache
+
+        return cache.address_of(self.function.__module__, self.symbol)
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        if self._call is None:
+            self._call = self._bind()
+        return self._call(*args, **kwargs)
+
+    def _bind(self) -> Callable[..., R]:
+        annotations = dict(self.function.__annotations__)
+        result = element_type(annotations.pop("return"))
+        parameters = [_parameter(annotation) for annotation in annotations.values()]
+        native = ctypes.CFUNCTYPE(result, *(word for words, _ in parameters for word in words))(self.address)
+
+        def call(*args: Any) -> R:
+            return native(*[word for (_, convert), arg in zip(parameters, args, strict=True) for word in convert(arg)])
+
+        return call
+
+
+def _parameter(annotation: Any) -> tuple[list[Any], Callable[[Any], tuple[Any, ...]]]:
+    """The machine words that an argument travels in, and the function that makes them."""
+    if get_origin(annotation) is Ptr:
+        element = element_type(get_args(annotation)[0])
+        return [ctypes.c_void_p] * POINTER_WORDS, lambda values: pointer_words(values, element)
+    storage = element_type(annotation)
+    if issubclass(storage, Record):
+        return [ctypes.POINTER(storage)], lambda record: (record,)
+    if storage in (ctypes.c_float, ctypes.c_double):
+        return [ctypes.c_double], lambda number: (number,)
+    return [ctypes.c_int64], lambda number: (int(number),)
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    """Compile `function` as a stage with one signature, which its annotations give."""
+    return Kernel(function)
+
+
+def inline(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile `function` into its callers. It may take and return vectors and return tuples."""
+    return Inline(function)
