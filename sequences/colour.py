@@ -71,6 +71,21 @@ def grey_frame(luma: Plane) -> Frame:
     return Frame(luma, np.full(shape, 128, np.uint8), np.full(shape, 128, np.uint8))
 
 
+def to_8_bits(samples: Samples) -> Plane:
+    """Scale uint16, or floats from 0 to 1, to uint8."""
+    if samples.dtype == np.uint8:
+        return samples
+    return round_to_bytes(samples * np.float32(255 if samples.dtype.kind == "f" else 1 / 257))
+
+
+def grey_levels(picture: Samples) -> Plane:
+    """The 8-bit grey levels of a picture that is grey or RGB."""
+    picture = to_8_bits(picture)
+    if picture.ndim == 2:
+        return picture
+    return round_to_bytes((picture[..., :3] * np.array([0.299, 0.587, 0.114], np.float32)).sum(axis=2))
+
+
 def pad_to_even(plane: Samples) -> Samples:
     """Repeat the last row and column where their number is odd."""
     height, width = plane.shape

@@ -12,13 +12,19 @@ import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, Plane
-from mvcodec.sequences.colour import Samples, grey_frame, rgb_format, rgb_to_frame, round_to_bytes
+from mvcodec.sequences.colour import Samples, grey_frame, grey_levels, rgb_format, rgb_to_frame, to_8_bits
 from mvcodec.sequences.video import ReadOptions, Video, check_size
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
 EXTENSIONS = (".png", ".jpg", ".jpeg", ".mpo", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm", ".pnm", ".tga")
+
+_SAVE_SETTINGS: dict[str, dict[str, int]] = {
+    "PNG": {"compress_level": 3},
+    "JPEG": {"quality": 95},
+    "WEBP": {"lossless": True},
+}
 
 FRAME_NUMBER = re.compile(r"%(0?[0-9]{1,2})?d")
 """The place of the frame number in a name such as `left_%04d.png`."""
@@ -92,19 +98,9 @@ def _load(path: Path, view: int) -> tuple[Samples, list[str]]:
         return np.array(image.convert("L" if image.mode in ("1", "L", "LA") else "RGB")), conversions
 
 
-def _to_bytes(samples: Samples) -> Plane:
-    return samples if samples.dtype == np.uint8 else round_to_bytes(samples / np.float32(257))
-
-
 def read_image(path: str | Path) -> Plane:
     """Read a picture at its own size, as 8-bit grey (height, width) or RGB (height, width, 3)."""
-    return _to_bytes(_load(Path(path), 0)[0])
-
-
-def grey_levels(picture: Samples) -> Plane:
-    """The 8-bit grey levels of a map that was saved as grey or as RGB."""
-    picture = _to_bytes(picture)
-    return picture if picture.ndim == 2 else round_to_bytes((picture * np.float32([0.299, 0.587, 0.114])).sum(axis=2))
+    return to_8_bits(_load(Path(path), 0)[0])
 
 
 def write_image(file: BinaryIO, picture: Plane, extension: str = ".png") -> None:
@@ -114,8 +110,7 @@ def write_image(file: BinaryIO, picture: Plane, extension: str = ".png") -> None
     kind = Image.registered_extensions().get(extension.lower())
     if kind is None or extension.lower() not in EXTENSIONS:
         raise InputError(f"{extension!r} is no picture format; use .png")
-    settings = {"PNG": {"compress_level": 3}, "JPEG": {"quality": 95}, "WEBP": {"lossless": True}}.get(kind, {})
-    Image.fromarray(picture).save(file, kind, **settings)
+    Image.fromarray(picture).save(file, kind, **_SAVE_SETTINGS.get(kind, {}))
 
 
 class ImageVideo(Video):

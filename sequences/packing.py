@@ -7,7 +7,7 @@ import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.sequences.colour import frame_to_rgb, pad_to_even, rgb_to_frame
+from mvcodec.sequences.colour import frame_to_rgb, grey_levels, pad_to_even, rgb_to_frame
 from mvcodec.sequences.video import PACKINGS
 
 OUTPUT_PACKINGS = (*PACKINGS, "anaglyph")
@@ -31,7 +31,7 @@ def pack(frames: Sequence[Frame], packing: str, format: VideoFormat) -> Frame:
     if packing == "anaglyph":
         left, right = (frame_to_rgb(frame, format) for frame in frames)
         # Red carries the left view's brightness, so that red and cyan objects are seen by both eyes.
-        right[..., 0] = (left * np.float32([0.299, 0.587, 0.114])).sum(axis=2) + 0.5
+        right[..., 0] = grey_levels(left)
         return rgb_to_frame(right, format)
     axis = 1 if packing == "side-by-side" else 0
     return Frame(*(np.concatenate(planes, axis=axis) for planes in zip(*frames, strict=True)))

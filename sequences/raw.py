@@ -68,7 +68,7 @@ class RawVideo(Video):
     """A raw file or, with `pipe`, a pipe from which `head` has been read."""
 
     def __init__(self, path: Path, options: ReadOptions, pipe: BinaryIO | None = None, head: bytes = b"") -> None:
-        super().__init__("standard input" if str(path) == "-" else str(path), [] if pipe else [path])
+        super().__init__("standard input" if str(path) == "-" else str(path), [path])
         self._pipe, self._head = pipe, head
         self.rereadable = pipe is None
         hints = parse_name(path.name)

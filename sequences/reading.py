@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -11,10 +11,12 @@ from typing import BinaryIO
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import UNSPECIFIED, Frame, VideoFormat
 from mvcodec.sequences import images, raw, y4m
+from mvcodec.sequences.arrays import ArrayVideo, Picture
 from mvcodec.sequences.packing import unpack, unpacked_format
 from mvcodec.sequences.video import ReadOptions, Video
 
-Source = str | os.PathLike[str] | Video
+Source = str | os.PathLike[str] | Video | Iterable[Picture]
+"""The name of a file, a folder or a pattern, or a view in memory."""
 
 
 class Views:
@@ -76,18 +78,29 @@ class Views:
         return least
 
 
-def open_views(sources: Sequence[Source], options: ReadOptions | None = None) -> Views:
+def open_views(sources: Iterable[Source], options: ReadOptions | None = None) -> Views:
     """Open views in camera order. With `ReadOptions(grey=True)` they are maps, whose levels arrive in `Frame.y`."""
     options = options or ReadOptions()
-    if sum(source == "-" for source in sources) > 1:
+    if isinstance(sources, str | os.PathLike):
+        sources = [sources]
+    if not isinstance(sources, Iterable):
+        raise InputError(f"the views are of type {type(sources).__name__}; give a list with one entry for each view")
+    sources = list(sources)
+    if sum(isinstance(source, str) and source == "-" for source in sources) > 1:
         raise InputError("only one input can be - (standard input); for two views in one pipe use --packing")
-    return Views([video for source in sources for video in open_videos(source, options)], options)
+    videos: list[Video] = []
+    for index, source in enumerate(sources):
+        if isinstance(source, str | os.PathLike):
+            videos += _open_named(source, options)
+        elif isinstance(source, Video):
+            videos.append(source)
+        else:
+            videos.append(ArrayVideo(f"{'map' if options.grey else 'view'} {index}", source, options))
+    return Views(videos, options)
 
 
-def open_videos(source: Source, options: ReadOptions) -> list[Video]:
-    """Open one input. It holds one view, unless it is a stereo photo."""
-    if isinstance(source, Video):
-        return [source]
+def _open_named(source: str | os.PathLike[str], options: ReadOptions) -> list[Video]:
+    """Open one input. It holds one view, unless it is a stereo photo or has several tracks."""
     path, name = Path(source), os.fspath(source)
     if name == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -112,9 +125,9 @@ def open_videos(source: Source, options: ReadOptions) -> list[Video]:
         return [raw.RawVideo(path, options)]
     if extension in images.EXTENSIONS:
         return [images.ImageVideo(name, [path], options, view) for view in range(images.count_views(path))]
-    from mvcodec.sequences.container import ContainerVideo
+    from mvcodec.sequences.container import open_tracks
 
-    return [ContainerVideo(path, options)]
+    return open_tracks(path, options)
 
 
 def _open_pipe(path: Path, pipe: BinaryIO, options: ReadOptions) -> Video:

@@ -129,3 +129,12 @@ def truncation_error(name: str, whole_frames: int) -> InputError:
     """The error for an input that ends inside a frame."""
     remedy = f"give --frames {whole_frames} to use the whole frames" if whole_frames else "check how it was copied"
     return InputError(f"{name} is truncated: it ends inside frame {whole_frames + 1}; {remedy}")
+
+
+def check_steady_size(name: str, first: VideoFormat, now: VideoFormat) -> None:
+    """Refuse a change of size in a kind of file that has only one."""
+    if (first.width, first.height) != (now.width, now.height):
+        raise InputError(
+            f"the size changes from {first.width}x{first.height} to {now.width}x{now.height}, which {name} cannot "
+            "hold; write .yuv or .png instead"
+        )

@@ -13,6 +13,7 @@ from mvcodec.sequences.colour import frame_to_rgb
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.packing import pack, packed_format
 from mvcodec.sequences.planar import write_planes
+from mvcodec.sequences.video import check_steady_size
 
 RAW_EXTENSIONS = (".yuv", ".i420")
 CONTAINER_EXTENSIONS = (".mp4", ".mkv", ".mov")
@@ -139,12 +140,3 @@ class _ImageSink:
         if complete and self._held:
             self._save(*self._held)
         self._held = None
-
-
-def check_steady_size(name: str, first: VideoFormat, now: VideoFormat) -> None:
-    """Refuse a change of size in a kind of file that has only one."""
-    if (first.width, first.height) != (now.width, now.height):
-        raise InputError(
-            f"the size changes from {first.width}x{first.height} to {now.width}x{now.height}, which {name} cannot "
-            "hold; write .yuv or .png instead"
-        )

@@ -41,7 +41,7 @@ class Y4mVideo(Video):
     """A Y4M file or, with `pipe`, a pipe whose first `len(MAGIC)` bytes have been read."""
 
     def __init__(self, path: Path, options: ReadOptions, pipe: BinaryIO | None = None) -> None:
-        super().__init__("standard input" if str(path) == "-" else str(path), [] if pipe else [path])
+        super().__init__("standard input" if str(path) == "-" else str(path), [path])
         self._pipe = pipe
         self.rereadable = pipe is None
         with self._open(len(MAGIC)) as file:
