@@ -1,0 +1,71 @@
+"""Which views a stream has, and which of them must be decoded."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from mvcodec.core.checksums import ChecksumGroup
+from mvcodec.core.errors import DamagedStreamError, InputError
+from mvcodec.core.syntax.side_data import SideKind
+from mvcodec.core.syntax.sps import Sps, View
+from mvcodec.decoder.access_units import AccessUnit
+
+
+class ViewLayout:
+    """Follows the subset sequence parameter sets. Views are named by their view order index unless noted."""
+
+    def __init__(self) -> None:
+        self.sps: Sps | None = None
+        self.views = [View()]
+        self.ranks = [0]
+        """For each view, the rank of its view_id: the number by which users know it."""
+        self.present = {0}
+        """The views that the stream carries. Extraction leaves the others declared."""
+        self._index_of = {0: 0}
+        self._checked = False
+
+    def update(self, unit: AccessUnit) -> None:
+        """Take note of the next access unit."""
+        further = [picture.header.sps for view, picture in unit.pictures.items() if view]
+        subsets = further or [sps for sps in unit.sequence_sets if sps.views]
+        if subsets:
+            self._adopt(max(subsets, key=lambda sps: len(sps.views)))
+        elif unit.sequence_sets and unit.header.is_idr:
+            self._adopt(None)
+        self.present.update(view for view in unit.pictures if view < len(self.views))
+        if SideKind.CHECKSUMS in unit.side and not self.is_complete:
+            with suppress(DamagedStreamError):
+                if len(ChecksumGroup.from_side_data(unit.side[SideKind.CHECKSUMS]).units[0]) == len(self.views):
+                    self.present = set(range(len(self.views)))
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the stream carries all the views that it declares."""
+        return len(self.present) == len(self.views)
+
+    def choose(self, ranks: Sequence[int] | None) -> set[int]:
+        """The views that a user asks for by rank; None asks for all. The stream must have them at its start."""
+        if ranks is None:
+            return set(self.present)
+        available = {self.ranks[view]: view for view in self.present}
+        for rank in () if self._checked else ranks:
+            if rank not in available:
+                listing = ", ".join(map(str, sorted(available)))
+                raise InputError(f"the stream has no view {rank}; give --views from {listing}")
+        self._checked = True
+        return {available[rank] for rank in ranks if rank in available}
+
+    def required_for(self, chosen: set[int]) -> set[int]:
+        """`chosen` and the views that they are predicted from."""
+        if self.sps is None or len(chosen) == len(self.views):
+            return set(chosen)
+        view_ids = self.sps.required_views({self.views[view].view_id for view in chosen})
+        return {self._index_of[view_id] for view_id in view_ids if view_id in self._index_of}
+
+    def _adopt(self, sps: Sps | None) -> None:
+        if sps is self.sps:
+            return
+        self.sps, self.views = sps, sps.views if sps else [View()]
+        index_of = {view.view_id: index for index, view in enumerate(self.views)}
+        if index_of != self._index_of:
+            self._index_of, self.present = index_of, {0}
+            self.ranks = [sorted(index_of).index(view.view_id) for view in self.views]

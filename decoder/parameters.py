@@ -1,0 +1,89 @@
+"""The parameter sets that a stream has sent, and the refusal of what they ask for that mvcodec cannot decode."""
+
+from functools import lru_cache
+
+from mvcodec.core.errors import DamagedStreamError, UnsupportedStreamError
+from mvcodec.core.limits import check_picture_size
+from mvcodec.core.syntax.nal import NalType, NalUnit
+from mvcodec.core.syntax.pps import Pps, read_pps
+from mvcodec.core.syntax.slice_header import SliceHeader, SliceType
+from mvcodec.core.syntax.sps import Sps, read_sps
+
+_CHROMA_FORMATS = ("4:0:0 (monochrome)", "4:2:0", "4:2:2", "4:4:4")
+
+
+class ParameterSets:
+    """The latest set of each kind and id. Plain and subset sequence parameter sets have ids of their own."""
+
+    def __init__(self) -> None:
+        self.sequences: dict[int, Sps] = {}
+        self.subsets: dict[int, Sps] = {}
+        self.pictures: dict[int, Pps] = {}
+        self._latest: Sps | None = None
+        # A set that is repeated stays the same object, which saves reading it and comparing it.
+        self._read_sps, self._read_pps = lru_cache(64)(read_sps), lru_cache(256)(read_pps)
+
+    def add_sequence(self, nal: NalUnit) -> Sps:
+        """Store a sequence parameter set or a subset one."""
+        sps = self._read_sps(nal)
+        if nal.nal_unit_type == NalType.SPS:
+            self.sequences[sps.seq_parameter_set_id] = self._latest = sps
+        else:
+            self.subsets[sps.seq_parameter_set_id] = sps
+        check_picture_size(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
+        return sps
+
+    def add_picture(self, nal: NalUnit) -> Pps:
+        """Store a picture parameter set."""
+        pps = self._read_pps(nal)
+        self.pictures[pps.pic_parameter_set_id] = pps
+        return pps
+
+    def find(self, pic_parameter_set_id: int, base_view: bool) -> tuple[Sps, Pps]:
+        """The sets that a slice activates."""
+        pps = self.pictures.get(pic_parameter_set_id)
+        if pps is None:
+            if self._latest:  # The set may have been unreadable for being of another chroma format.
+                _check_sequence(self._latest)
+            raise DamagedStreamError(f"picture parameter set {pic_parameter_set_id} is missing")
+        sps = (self.sequences if base_view else self.subsets).get(pps.seq_parameter_set_id)
+        if sps is None:
+            kind = "sequence" if base_view else "subset sequence"
+            raise DamagedStreamError(f"{kind} parameter set {pps.seq_parameter_set_id} is missing")
+        _check_sequence(sps)
+        if not base_view and not sps.views:
+            raise unsupported(f"a further view in the {sps.profile_name} profile", "--views 0 decodes the base view")
+        if pps.num_slice_groups_minus1:
+            raise unsupported("slice groups (flexible macroblock ordering)")
+        return sps, pps
+
+    def has_only_foreign_subsets(self) -> bool:
+        """Whether the further views are all in profiles other than the MVC ones."""
+        return bool(self.subsets) and not any(sps.views for sps in self.subsets.values())
+
+
+def check_slice(header: SliceHeader) -> None:
+    """Refuse a slice that needs a coding tool that mvcodec lacks."""
+    if header.field_pic_flag:
+        raise unsupported("interlaced coding with field pictures (PAFF)")
+    if header.sps.mb_adaptive_frame_field_flag:
+        raise unsupported("interlaced coding with frame and field macroblocks (MBAFF)")
+    if header.slice_type >= SliceType.SP:
+        raise unsupported("switching (SP and SI) slices")
+    if header.is_idr and (header.frame_num or not header.nal_ref_idc or (header.is_base_view and header.list_count)):
+        raise DamagedStreamError("it is marked as IDR, which its header contradicts")
+
+
+def _check_sequence(sps: Sps) -> None:
+    check_picture_size(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
+    if sps.chroma_format_idc != 1:
+        raise unsupported(f"the {_CHROMA_FORMATS[sps.chroma_format_idc]} chroma format")
+    if extra_bits := max(sps.bit_depth_luma_minus8, sps.bit_depth_chroma_minus8):
+        raise unsupported(f"a bit depth of {8 + extra_bits} ({8 + extra_bits}-bit samples)")
+    if sps.qpprime_y_zero_transform_bypass_flag:
+        raise unsupported("lossless coding (transform bypass)")
+
+
+def unsupported(feature: str, remedy: str = "convert it to progressive 8-bit 4:2:0 High profile first") -> Exception:
+    """The error that refuses `feature` by name."""
+    return UnsupportedStreamError(f"the stream uses {feature}, which mvcodec does not support; {remedy}")
