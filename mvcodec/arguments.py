@@ -9,6 +9,7 @@ from mvcodec.core.errors import InputError
 from mvcodec.encoder.options import CHOICES, DEFAULT_CRF, EncoderOptions
 
 if TYPE_CHECKING:
+    from mvcodec.core.depth import DepthScale
     from mvcodec.sequences.video import ReadOptions
 
 # For each field of EncoderOptions: its type, its placeholder and its help. A field of type bool gets a --no- flag.
@@ -30,12 +31,21 @@ _ENCODER_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "search_range": (int, "N", "reach of the search in samples, 4 to 256"),
     "direct": (str, None, "direct prediction in B pictures"),
     "tools": (str, "NAME,...|all", "research tools; only mvcodec decodes the views that use them"),
-    "illumination": (str, "METHOD", "mismatch between cameras: weights, none, auto or a matching method"),
+    "illumination": (str, "METHOD", "mismatch between cameras: weights, none, auto or a matching method such as curve"),
     "slices": (int, "N", "slices in each picture"),
     "scene_cuts": (bool, None, "start no random-access point at a scene cut"),
     "vui": (bool, None, "leave out frame rate, aspect ratio and colour description, as JMVC needs"),
     "checksums": (bool, None, "leave out the picture checksums"),
     "threads": (int, "N", "threads; the output is the same at any count (default: one for each core)"),
+}
+
+_DEPTH_SCALE_FLAGS = {
+    "disparity_scale": ("S", "pixels of disparity for each grey level; level 0 means unknown"),
+    "near": ("Z", "distance of level 255"),
+    "far": ("Z", "distance of level 0"),
+    "focal": ("PIXELS", "focal length"),
+    "baseline": ("B", "distance between neighbouring cameras, in the unit of --near"),
+    "disparity_offset": ("PIXELS", "added to every disparity"),
 }
 
 
@@ -79,19 +89,31 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     )
 
 
+def input_settings(args: Namespace) -> dict[str, Any]:
+    """What the flags of `add_input_arguments` say, as keywords for `ReadOptions`."""
+    settings = {name: getattr(args, name) for name in ("size", "fps", "frames", "pixel_format", "packing", "matrix")}
+    return settings | {"full_range": None if args.range is None else args.range == "full"}
+
+
 def read_options(args: Namespace) -> "ReadOptions":
     """What the flags of `add_input_arguments` say, for `open_views`."""
     from mvcodec.sequences.video import ReadOptions
 
-    return ReadOptions(
-        size=args.size,
-        fps=args.fps,
-        frames=args.frames,
-        pixel_format=args.pixel_format,
-        packing=args.packing,
-        matrix=args.matrix,
-        full_range=None if args.range is None else args.range == "full",
-    )
+    return ReadOptions(**input_settings(args))
+
+
+def add_depth_scale_arguments(parser: ArgumentParser) -> None:
+    """Add a flag for each field of `DepthScale`."""
+    group = parser.add_argument_group("what the maps' levels mean: a disparity scale, or the cameras' geometry")
+    for name, (placeholder, text) in _DEPTH_SCALE_FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=placeholder, help=text)
+
+
+def read_depth_scale(args: Namespace) -> "DepthScale | None":
+    """What the flags of `add_depth_scale_arguments` say, or `None` if none was given."""
+    from mvcodec.core.depth import depth_scale
+
+    return depth_scale(**{name: getattr(args, name) for name in _DEPTH_SCALE_FLAGS})
 
 
 def number_list(text: str) -> list[int]:

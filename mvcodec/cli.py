@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from mvcodec import __version__
-from mvcodec.core.errors import DamagedStreamError, InputError, MvcodecError
+from mvcodec.core.errors import InputError, MvcodecError
 
 COMMANDS = {
     "demo": "encode, decode and verify a built-in stereo clip",
@@ -118,8 +118,8 @@ def _dispatch(words: list[str]) -> int:
 
     from mvcodec.console import announce_compiling
 
-    announce_compiling(args)
-    status: int = module.run(args)
+    with announce_compiling(args):
+        status: int = module.run(args)
     sys.stdout.flush()
     return status
 
@@ -140,8 +140,6 @@ def run(words: Sequence[str]) -> int:
     """Run a command line, without the program's name, and return its exit status."""
     try:
         return _dispatch(list(words))
-    except DamagedStreamError as error:
-        return _fail(str(error), 3)
     except MvcodecError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:

@@ -3,10 +3,14 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
+
+COMPILING = "compiling the codec for this processor; this happens once and takes a minute or so"
+
+_FAULTS_SHOWN = 10
 
 
 def add_report_arguments(parser: ArgumentParser) -> None:
@@ -15,14 +19,24 @@ def add_report_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="print only errors and what was asked for")
 
 
-def report(args: Namespace, result: Mapping[str, Any], text: str, *, stdout_taken: bool = False) -> None:
-    """Print `result` under `--json`, else `text` unless `--quiet`. It yields to video that goes to standard output."""
-    stream = sys.stderr if stdout_taken else sys.stdout
+def report(
+    args: Namespace,
+    result: Mapping[str, Any],
+    text: str,
+    *,
+    outputs: Iterable[str | None] = (),
+    asked_for: bool = False,
+) -> None:
+    """Print `result` under `--json`, else `text`, which `--quiet` hides unless it was `asked_for`.
+
+    If one of the command's `outputs` is standard output, the report goes to standard error.
+    """
+    stream = sys.stderr if any(name in ("-", "/dev/stdout") for name in outputs) else sys.stdout
     if getattr(args, "json", False):
         import json
 
         print(json.dumps(_plain(result), indent=2, allow_nan=False), file=stream)
-    elif text and not getattr(args, "quiet", False):
+    elif text and (asked_for or not getattr(args, "quiet", False)):
         print(text, file=stream)
 
 
@@ -44,6 +58,24 @@ def note(args: Namespace, *lines: str) -> None:
     if not getattr(args, "quiet", False):
         for line in lines:
             print(f"mvcodec: {line}", file=sys.stderr)
+
+
+def report_damage(args: Namespace, name: str, faults: Sequence[object]) -> int:
+    """Say what was hit in a damaged stream, and return the exit status: 3, or 0 if nothing was."""
+    if not faults:
+        return 0
+    note(args, *map(str, faults[:_FAULTS_SHOWN]))
+    rest = f" (the first {_FAULTS_SHOWN} are shown; --json lists all)" if len(faults) > _FAULTS_SHOWN else ""
+    print(
+        f"mvcodec: {name} is damaged, with {counted(len(faults), 'fault')}{rest}; the output is concealed",
+        file=sys.stderr,
+    )
+    return 3
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 view`, `2 views`."""
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -89,5 +121,26 @@ def track(
             update(done, total)
 
 
-def announce_compiling(args: Namespace) -> None:
-    """Have the first run say that it is compiling, and show how far it is."""
+@contextmanager
+def announce_compiling(args: Namespace) -> Iterator[None]:
+    """Have the first run say that it is compiling, and show on a terminal how far it is."""
+    from mvcodec.core.jit.cache import set_progress
+
+    bar = ExitStack()
+    updates: list[Callable[[int, int | None], None]] = []
+
+    def show(done: int, total: int) -> None:
+        if done == 0:
+            if not updates:
+                note(args, COMPILING)
+            updates.append(bar.enter_context(progress(args, "compiling", "module")))
+        updates[-1](done, total)
+        if done == total:
+            bar.close()
+
+    set_progress(show)
+    try:
+        with bar:
+            yield
+    finally:
+        set_progress(None)

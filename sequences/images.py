@@ -92,15 +92,21 @@ def _load(path: Path, view: int) -> tuple[Samples, list[str]]:
             image = ImageOps.exif_transpose(image)
             conversions.append("turned upright")
         if image.mode.startswith("I"):
-            return np.asarray(image).clip(0, 65535).astype(np.uint16), conversions
+            return np.asarray(image).clip(0, 65535).astype(np.uint16), [*conversions, "rounded 16 bits to 8"]
         if image.mode == "F":
             raise InputError(f"{path} holds floating-point samples; save it with 8 or 16 bits")
         return np.array(image.convert("L" if image.mode in ("1", "L", "LA") else "RGB")), conversions
 
 
+def load_image(path: str | Path) -> tuple[Plane, list[str]]:
+    """Read a picture like `read_image`, and say in phrases what was done to it."""
+    picture, conversions = _load(Path(path), 0)
+    return to_8_bits(picture), conversions
+
+
 def read_image(path: str | Path) -> Plane:
     """Read a picture at its own size, as 8-bit grey (height, width) or RGB (height, width, 3)."""
-    return to_8_bits(_load(Path(path), 0)[0])
+    return load_image(path)[0]
 
 
 def write_image(file: BinaryIO, picture: Plane, extension: str = ".png") -> None:
@@ -126,8 +132,6 @@ class ImageVideo(Video):
         height, width = self._shape
         if not options.grey:
             self.conversions.append(f"converted {'grey' if first.ndim == 2 else 'RGB'} to YCbCr 4:2:0")
-        if first.dtype != np.uint8:
-            self.conversions.append("rounded 16 bits to 8")
         full_range = options.grey or first.ndim == 2
         self.set_format(replace(rgb_format(0, 0), width=width, height=height, full_range=full_range), options)
         self.frame_count = len(paths)

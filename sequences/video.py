@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
@@ -20,6 +20,9 @@ MATRICES = {"bt601": 6, "bt709": 1, "bt2020": 9}
 PACKINGS = ("side-by-side", "top-and-bottom")
 
 Size = tuple[int, int]
+
+Progress = Callable[[int, int | None], object]
+"""Takes the number of frames that are done, and their total if it is known."""
 
 
 def parse_size(size: str | Size) -> Size:

@@ -52,7 +52,7 @@ class ViewWriter:
             example = "view{view}.y4m" if self._pattern == "-" else f"{path.stem}_{{view}}{path.suffix}"
             raise InputError(
                 f"the output {self._pattern} names one file, but there are {view_count} views; put {{view}} in the "
-                f"name, such as '{example}'"
+                f"name, such as '{example}', or have decode pick one with --views or join them with --packing"
             )
 
     def write(self, frames: Sequence[Frame] | Mapping[int, Frame], format: VideoFormat) -> None:

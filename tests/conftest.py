@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pytest
 
-from mvcodec import cli
+from mvcodec import cli, console
 
 
 class Outcome(NamedTuple):
@@ -36,6 +36,8 @@ def command(capfd):
             status = cli.run([str(word) for word in words])
         except SystemExit as stop:
             status = stop.code
-        return Outcome(status, *capfd.readouterr())
+        out, err = capfd.readouterr()
+        # Which test meets a cold cache depends on the order in which they run.
+        return Outcome(status, out, err.replace(f"mvcodec: {console.COMPILING}\n", ""))
 
     return run

@@ -1,0 +1,279 @@
+"""The library's encoding calls: a whole clip to bytes or to a file, or frame by frame."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from mvcodec.core.errors import InputError
+from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.core.syntax.nal import NalSplitter, NalType
+from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.stream import Packet
+from mvcodec.pipeline import DepthOptions, Pipeline, sort_settings
+from mvcodec.sequences.arrays import Picture, natural_format, to_frame
+from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
+from mvcodec.sequences.outputs import Outputs, PathName
+from mvcodec.sequences.reading import Source, Views, open_views
+from mvcodec.sequences.video import Progress, ReadOptions
+from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, RAW_EXTENSIONS, ViewWriter
+from mvcodec.summary import EncodeSummary
+
+
+def encode(views: Iterable[Source], *, depth: Iterable[Source] | None = None, passes: int = 1, **options: Any) -> bytes:
+    """Encode views, given in camera order, and return the H.264/MVC stream.
+
+    A view is a file name, an array of RGB (frames, height, width, 3) or grey (frames, height, width), or any iterable
+    of pictures: `Frame`s, (Y, Cb, Cr) tuples, or RGB or grey arrays. `depth` has one map for each view, in the same
+    forms. `options` are those of `mvcodec encode` with underscores, such as `qp=30` or `inter_view="none"`.
+
+    Raises `InputError` for input or options that cannot be used, and `OSError` where a file cannot be read.
+    """
+    pieces: list[bytes] = []
+    _Job(views, depth, passes, options).run(lambda packet: pieces.append(packet.data), None)
+    return b"".join(pieces)
+
+
+def encode_file(
+    views: Iterable[Source],
+    output: PathName,
+    *,
+    depth: Iterable[Source] | None = None,
+    passes: int = 1,
+    recon: PathName | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> EncodeSummary:
+    """Encode like `encode`, but to a `.264`, `.mp4` or `.mkv` file, in memory that does not grow with the length.
+
+    `recon` is a pattern for the encoder's reconstruction of the colour views. `progress(done, total)` is called for
+    each frame of each pass. The files appear, or replace old ones, only when all has succeeded.
+    """
+    job = _Job(views, depth, passes, options)
+    with Outputs(job.paths) as outputs, ExitStack() as files:
+        writers = [_open_stream_file(output, job.views.format, outputs, files)]
+        if recon is not None:
+            writers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
+        return job.run(lambda packet: [write(packet) for write in writers], progress)
+
+
+class _Job:
+    """The opened inputs and checked options of one whole encode."""
+
+    def __init__(
+        self, views: Iterable[Source], depth: Iterable[Source] | None, passes: int, settings: dict[str, Any]
+    ) -> None:
+        self._options, self._depth_options, reading = sort_settings(
+            settings, EncoderOptions, DepthOptions, ReadOptions, unless=["grey"]
+        )
+        if passes not in (1, 2):
+            raise InputError(f"--passes is {passes!r}; it takes 1 or 2")
+        if passes == 2 and self._options.bitrate is None:
+            raise InputError("--passes 2 serves to meet a rate; give --bitrate KBPS as well")
+        self._passes = int(passes)
+        self.views = open_views(views, reading)
+        self._maps = None
+        if depth is not None:
+            self._maps = open_views(depth, replace(reading, grey=True, pixel_format=None, full_range=None))
+            self._check_maps(self._maps)
+        self.paths = self.views.paths + (self._maps.paths if self._maps else [])
+        if passes == 2 and not (self.views.rereadable and (self._maps is None or self._maps.rereadable)):
+            raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
+
+    def _check_maps(self, maps: Views) -> None:
+        ours, theirs = maps.format, self.views.format
+        if (ours.width, ours.height) != (theirs.width, theirs.height):
+            raise InputError(
+                f"{maps.names[0]} is {ours.width}x{ours.height}, but the views are {theirs.width}x{theirs.height}; "
+                "give depth maps of the views' size"
+            )
+        if maps.frame_count and self.views.frame_count and maps.frame_count != self.views.frame_count:
+            raise self._length_error(min(maps.frame_count, self.views.frame_count))
+
+    def _length_error(self, common: int) -> InputError:
+        assert self._maps is not None
+        return InputError(
+            f"{self._maps.names[0]} and {self.views.names[0]} differ in length; give a depth map for every frame, "
+            f"or --frames {common}"
+        )
+
+    def _instants(self) -> Iterator[tuple[list[Frame], list[Frame]]]:
+        for index, (frames, maps) in enumerate(zip_longest(self.views, self._maps or ())):
+            if frames is None or (self._maps and maps is None):
+                raise self._length_error(index)
+            yield frames, maps or []
+
+    def run(self, deliver: Callable[[Packet], object], progress: Progress | None) -> EncodeSummary:
+        done = 0
+
+        def count(packet: Packet) -> None:
+            nonlocal done
+            done += 1
+            if progress:
+                progress(done, self.views.frame_count and self.views.frame_count * self._passes)
+
+        first_pass = self._run_pass(count, None) if self._passes == 2 else None
+        summary = self._run_pass(lambda packet: (deliver(packet), count(packet)), first_pass).summary  # type: ignore[func-returns-value]
+        summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
+        return summary
+
+    def _run_pass(self, deliver: Callable[[Packet], object], first_pass: Pipeline | None) -> Pipeline:
+        counts = self.views.count, self._maps.count if self._maps else 0
+        pipeline = Pipeline(self.views.format, *counts, self._options, self._depth_options, deliver, first_pass)
+        with closing(pipeline):
+            if pipeline.needs_survey and self.views.rereadable:
+                pipeline.survey(self.views)
+            for frames, maps in self._instants():
+                pipeline.send(frames, maps)
+            pipeline.finish()
+        return pipeline
+
+
+def _open_stream_file(
+    output: PathName, format: VideoFormat, outputs: Outputs, files: ExitStack
+) -> Callable[[Packet], object]:
+    name, extension = os.fspath(output), Path(output).suffix.lower()
+    if extension in CONTAINER_EXTENSIONS:
+        from mvcodec.sequences.playable import StreamMuxer
+
+        muxer = StreamMuxer(name, outputs.reserve(name), format.fps)
+        files.push(lambda kind, error, trace: muxer.close(complete=error is None))
+        return lambda packet: muxer.write(packet.data, packet.index, _is_random_access_point(packet))
+    outputs.check(name)
+    if extension in (".y4m", ".avi", ".webm", ".ts", ".m2ts", *RAW_EXTENSIONS, *IMAGE_EXTENSIONS):
+        raise InputError(f"the output {name} would hold an H.264 stream, not {extension}; name it .264, .mp4 or .mkv")
+    file = outputs.open(name)
+    return lambda packet: (file.write(packet.data), file.flush() if name == "-" else None)
+
+
+def _is_random_access_point(packet: Packet) -> bool:
+    """The encoder repeats its parameter sets wherever decoding can start, and only there."""
+    return any(unit[0] & 31 == NalType.SPS for unit in NalSplitter().feed(packet.data))
+
+
+class _ReconWriter:
+    """Puts the reconstructed pictures back into display order."""
+
+    def __init__(self, writer: ViewWriter, views: Views) -> None:
+        writer.expect(views.count)
+        self._writer, self._views = writer, views
+        self._waiting: dict[int, list[Frame]] = {}
+        self._next = 0
+
+    def write(self, packet: Packet) -> None:
+        self._waiting[packet.index] = [picture.recon for picture in packet.pictures[: self._views.count]]
+        while self._next in self._waiting:
+            self._writer.write(self._waiting.pop(self._next), self._views.format)
+            self._next += 1
+
+
+class Encoder:
+    """Encodes frame by frame. Use it in a `with` block, and join what `send` and `finish` return.
+
+    The number of views, and the format unless it is given, come from the first `send`. `options` are the coding and
+    depth options of `encode`, and `fps`, `matrix` and `full_range`. For two passes, give a finished encoder of the same
+    frames and `bitrate` as `first_pass`. `on_packet` is called with each access unit, in coding order.
+    """
+
+    def __init__(
+        self,
+        format: VideoFormat | None = None,
+        *,
+        first_pass: "Encoder | None" = None,
+        on_packet: Callable[[Packet], object] | None = None,
+        **options: Any,
+    ) -> None:
+        self._options, self._depth_options, self._reading = sort_settings(
+            options,
+            EncoderOptions,
+            DepthOptions,
+            ReadOptions,
+            unless=["size", "frames", "pixel_format", "packing", "grey"],
+        )
+        if not isinstance(format, VideoFormat | None):
+            raise InputError(f"the format is {format!r}; give a mvcodec.VideoFormat, or none to take the frames' own")
+        if first_pass is not None and not (first_pass._finished and self._options.bitrate):
+            raise InputError("a second pass needs a finished first pass, and a bitrate")
+        self.format = format and self._reading.apply(format)
+        """The format of the stream, once it is known."""
+        self._first_pass = first_pass._pipeline if first_pass else None
+        self._on_packet = on_packet
+        self._pipeline: Pipeline | None = None
+        self._counts = (0, 0)
+        self._pieces: list[bytes] = []
+        self._finished = self._closed = False
+
+    @property
+    def summary(self) -> EncodeSummary:
+        """Bits and PSNR for each view, of the frames that are coded so far."""
+        return self._started().summary
+
+    def send(self, pictures: Sequence[Picture], depth: Sequence[Picture] | None = None) -> bytes:
+        """Take one picture for each view, and with `depth` one map. Return the bytes that are ready, often none.
+
+        The pictures are copied, so their arrays can be used again at once.
+        """
+        self._check_open()
+        maps = () if depth is None else depth
+        for given in (pictures, maps):
+            if isinstance(given, Frame) or not isinstance(given, Sequence | np.ndarray):
+                raise InputError("send takes a list with one picture for each view; for one view, send([picture])")
+        if not len(pictures):
+            raise InputError("there are no views; give at least one")
+        format = self.format or self._reading.apply(natural_format("view 0", pictures[0]))
+        frames = [to_frame(f"view {view}", picture, format) for view, picture in enumerate(pictures)]
+        map_frames = [to_frame(f"map {view}", picture, format, grey=True) for view, picture in enumerate(maps)]
+        counts = len(frames), len(map_frames)
+        if self._pipeline is None:
+            self._pipeline = Pipeline(format, *counts, self._options, self._depth_options, self._keep, self._first_pass)
+            self.format, self._counts = format, counts
+        elif counts != self._counts:
+            raise InputError(
+                f"send got {counts[0]} pictures and {counts[1]} depth maps, but at first {self._counts[0]} and "
+                f"{self._counts[1]}; give the same views every time"
+            )
+        self._pipeline.send(frames, map_frames)
+        return self._take()
+
+    def finish(self) -> bytes:
+        """Code the frames that are held back, return the rest of the stream, and close."""
+        self._check_open()
+        with closing(self):
+            self._started().finish()
+        self._finished = True
+        return self._take()
+
+    def close(self) -> None:
+        """Stop the encoder's threads. Frames that are held back are lost."""
+        self._closed = True
+        if self._pipeline is not None:
+            self._pipeline.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def _started(self) -> Pipeline:
+        if self._pipeline is None:
+            raise InputError("the encoder has had no frames; send at least one")
+        return self._pipeline
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError("the encoder is finished or closed; make a new one")
+
+    def _keep(self, packet: Packet) -> None:
+        self._pieces.append(packet.data)
+        if self._on_packet:
+            self._on_packet(packet)
+
+    def _take(self) -> bytes:
+        pieces, self._pieces = self._pieces, []
+        return b"".join(pieces)

@@ -1,0 +1,136 @@
+"""One pass of encoding: illumination matching, then the colour views and their depth maps through the encoder."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from mvcodec.core.depth import DepthInfo, DepthScale
+from mvcodec.core.errors import InputError
+from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.stream import Packet, StreamEncoder
+from mvcodec.encoder.views import ViewPlan, plan_views
+from mvcodec.summary import EncodeSummary, ViewSummary
+
+if TYPE_CHECKING:
+    from mvcodec.encoder.illumination import Matched, Stage
+
+
+@dataclass(frozen=True)
+class DepthOptions:
+    """How depth maps are coded, and what they mean."""
+
+    depth_qp_offset: float = 0.0
+    depth_scale: DepthScale | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.depth_qp_offset, Real) and -25 <= self.depth_qp_offset <= 25):
+            raise InputError(f"--depth-qp-offset is {self.depth_qp_offset!r}; it takes a number from -25 to 25")
+        if not isinstance(self.depth_scale, DepthScale | None):
+            raise InputError(f"depth_scale is {self.depth_scale!r}; it takes a mvcodec.DepthScale")
+
+
+def sort_settings(settings: dict[str, Any], *kinds: type, unless: Sequence[str] = ()) -> list[Any]:
+    """Build each of the dataclasses `kinds` from the keywords that are its fields. Any other keyword is refused."""
+    names = [[field.name for field in fields(kind) if field.name not in unless] for kind in kinds]
+    known = [name for group in names for name in group]
+    for name in settings:
+        if name not in known:
+            from difflib import get_close_matches
+
+            nearest = get_close_matches(name, known, n=1)
+            remedy = f"did you mean {nearest[0]}?" if nearest else f"the options are {', '.join(known)}"
+            raise InputError(f"there is no option {name!r}; {remedy}")
+    return [
+        kind(**{name: settings[name] for name in group if name in settings})
+        for kind, group in zip(kinds, names, strict=True)
+    ]
+
+
+class Pipeline:
+    """Takes checked frames and hands each finished access unit to `deliver`. Without maps, `map_count` is 0."""
+
+    def __init__(
+        self,
+        format: VideoFormat,
+        view_count: int,
+        map_count: int,
+        options: EncoderOptions,
+        depth: DepthOptions,
+        deliver: Callable[[Packet], object],
+        first_pass: "Pipeline | None" = None,
+    ) -> None:
+        plans = plan_views(view_count, options)
+        headers = []
+        if map_count:
+            if map_count != view_count:
+                raise InputError(f"there are {view_count} views but {map_count} depth maps; give one for each view")
+            headers.append(DepthInfo(view_count, depth.depth_scale).to_side_data())
+            plans = [*plans, *(_depth_plan(plan, view_count, depth.depth_qp_offset) for plan in plans)]
+        elif depth != DepthOptions():
+            raise InputError("a depth option is given, but no depth maps; add --depth MAP...")
+        self._stage = _open_stage(format, view_count, options)
+        self._waiting_maps: deque[list[Frame]] = deque()
+        self._deliver = deliver
+        views = [ViewSummary(view, "colour" if view < view_count else "depth") for view in range(len(plans))]
+        self.summary = EncodeSummary(format.width, format.height, format.fps, views)
+        log = first_pass._encoder.pass_log if first_pass else None
+        self._encoder = StreamEncoder(format, plans, options, headers=headers, first_pass=log)
+
+    @property
+    def needs_survey(self) -> bool:
+        """Whether `survey` must see the whole clip before the first `send`."""
+        return self._stage is not None and self._stage.needs_survey
+
+    def survey(self, frame_sets: Iterable[Sequence[Frame]]) -> None:
+        assert self._stage is not None
+        self._stage.survey(frame_sets)
+
+    def send(self, frames: Sequence[Frame], maps: Sequence[Frame]) -> None:
+        if self._stage is None:
+            self._emit(self._encoder.send([*frames, *maps]))
+            return
+        self._waiting_maps.append([depth._replace(y=depth.y.copy()) for depth in maps])
+        self._send_matched(self._stage.push(frames, [depth.y for depth in maps] or None))
+
+    def finish(self) -> None:
+        if self._stage is not None:
+            self._send_matched(self._stage.flush())
+            self.summary.notes += self._stage.notes
+        self._emit(self._encoder.finish())
+
+    def close(self) -> None:
+        self._encoder.close()
+
+    def _send_matched(self, instants: Iterable["Matched"]) -> None:
+        for frames, side in instants:
+            if side and _MATCHED not in self.summary.notes:
+                self.summary.notes.append(_MATCHED)
+            self._emit(self._encoder.send([*frames, *self._waiting_maps.popleft()], side))
+
+    def _emit(self, packets: Iterable[Packet]) -> None:
+        for packet in packets:
+            self.summary.frames += 1
+            self.summary.bytes += len(packet.data)
+            for picture in packet.pictures:
+                self.summary.views[picture.view].add(picture)
+            self._deliver(packet)
+
+
+_MATCHED = "the views were matched before coding: PSNR and --recon refer to the matched pictures, not to the input"
+
+
+def _depth_plan(plan: ViewPlan, view_count: int, qp_offset: float) -> ViewPlan:
+    """Depth maps are predicted from each other as their cameras' pictures are."""
+    refs0, refs1 = (tuple(view_count + view for view in refs) for refs in (plan.refs0, plan.refs1))
+    return ViewPlan(view_count + plan.position, refs0, refs1, plan.qp_offset + qp_offset)
+
+
+def _open_stage(format: VideoFormat, view_count: int, options: EncoderOptions) -> "Stage | None":
+    if options.illumination in ("none", "weights"):
+        return None
+    from mvcodec.encoder.illumination import open_stage
+
+    return open_stage(options.illumination, format, view_count, options)
