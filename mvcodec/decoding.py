@@ -75,7 +75,7 @@ class Decoder:
     @property
     def depth_scale(self) -> DepthScale | None:
         """What the levels of the depth maps mean, if the stream says."""
-        return self._depth_info and self._depth_info.scale
+        return self._depth_info.scale if self._depth_info else None
 
     def feed(self, data: bytes) -> Iterator[Instant]:
         """Take the next bytes of an Annex B stream, cut anywhere. Iterate over the result to decode them."""

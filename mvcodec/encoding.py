@@ -1,7 +1,7 @@
 """The library's encoding calls: a whole clip to bytes or to a file, or frame by frame."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import zip_longest
@@ -15,7 +15,7 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.syntax.nal import NalSplitter, NalType
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.stream import Packet
-from mvcodec.pipeline import DepthOptions, Pipeline, sort_settings
+from mvcodec.pipeline import DepthOptions, Pipeline, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
 from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
 from mvcodec.sequences.outputs import Outputs, PathName
@@ -35,7 +35,7 @@ def encode(views: Iterable[Source], *, depth: Iterable[Source] | None = None, pa
     Raises `InputError` for input or options that cannot be used, and `OSError` where a file cannot be read.
     """
     pieces: list[bytes] = []
-    _Job(views, depth, passes, options).run(lambda packet: pieces.append(packet.data), None)
+    _Job(views, depth, passes, options).run([lambda packet: pieces.append(packet.data)], None)
     return b"".join(pieces)
 
 
@@ -59,7 +59,7 @@ def encode_file(
         writers = [_open_stream_file(output, job.views.format, outputs, files)]
         if recon is not None:
             writers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
-        return job.run(lambda packet: [write(packet) for write in writers], progress)
+        return job.run(writers, progress)
 
 
 class _Job:
@@ -108,7 +108,7 @@ class _Job:
                 raise self._length_error(index)
             yield frames, maps or []
 
-    def run(self, deliver: Callable[[Packet], object], progress: Progress | None) -> EncodeSummary:
+    def run(self, receivers: list[Receiver], progress: Progress | None) -> EncodeSummary:
         done = 0
 
         def count(packet: Packet) -> None:
@@ -117,14 +117,14 @@ class _Job:
             if progress:
                 progress(done, self.views.frame_count and self.views.frame_count * self._passes)
 
-        first_pass = self._run_pass(count, None) if self._passes == 2 else None
-        summary = self._run_pass(lambda packet: (deliver(packet), count(packet)), first_pass).summary  # type: ignore[func-returns-value]
+        first_pass = self._run_pass([count], None) if self._passes == 2 else None
+        summary = self._run_pass([*receivers, count], first_pass).summary
         summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
         return summary
 
-    def _run_pass(self, deliver: Callable[[Packet], object], first_pass: Pipeline | None) -> Pipeline:
+    def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None) -> Pipeline:
         counts = self.views.count, self._maps.count if self._maps else 0
-        pipeline = Pipeline(self.views.format, *counts, self._options, self._depth_options, deliver, first_pass)
+        pipeline = Pipeline(self.views.format, *counts, self._options, self._depth_options, receivers, first_pass)
         with closing(pipeline):
             if pipeline.needs_survey and self.views.rereadable:
                 pipeline.survey(self.views)
@@ -134,9 +134,7 @@ class _Job:
         return pipeline
 
 
-def _open_stream_file(
-    output: PathName, format: VideoFormat, outputs: Outputs, files: ExitStack
-) -> Callable[[Packet], object]:
+def _open_stream_file(output: PathName, format: VideoFormat, outputs: Outputs, files: ExitStack) -> Receiver:
     name, extension = os.fspath(output), Path(output).suffix.lower()
     if extension in CONTAINER_EXTENSIONS:
         from mvcodec.sequences.playable import StreamMuxer
@@ -185,7 +183,7 @@ class Encoder:
         format: VideoFormat | None = None,
         *,
         first_pass: "Encoder | None" = None,
-        on_packet: Callable[[Packet], object] | None = None,
+        on_packet: Receiver | None = None,
         **options: Any,
     ) -> None:
         self._options, self._depth_options, self._reading = sort_settings(
@@ -202,11 +200,12 @@ class Encoder:
         self.format = format and self._reading.apply(format)
         """The format of the stream, once it is known."""
         self._first_pass = first_pass._pipeline if first_pass else None
-        self._on_packet = on_packet
         self._pipeline: Pipeline | None = None
         self._counts = (0, 0)
-        self._pieces: list[bytes] = []
-        self._finished = self._closed = False
+        self._packets: list[Packet] = []
+        self._receivers: list[Receiver] = [self._packets.append, on_packet] if on_packet else [self._packets.append]
+        self._finished: bool = False
+        self._closed = False
 
     @property
     def summary(self) -> EncodeSummary:
@@ -230,7 +229,9 @@ class Encoder:
         map_frames = [to_frame(f"map {view}", picture, format, grey=True) for view, picture in enumerate(maps)]
         counts = len(frames), len(map_frames)
         if self._pipeline is None:
-            self._pipeline = Pipeline(format, *counts, self._options, self._depth_options, self._keep, self._first_pass)
+            self._pipeline = Pipeline(
+                format, *counts, self._options, self._depth_options, self._receivers, self._first_pass
+            )
             self.format, self._counts = format, counts
         elif counts != self._counts:
             raise InputError(
@@ -269,11 +270,7 @@ class Encoder:
         if self._closed:
             raise InputError("the encoder is finished or closed; make a new one")
 
-    def _keep(self, packet: Packet) -> None:
-        self._pieces.append(packet.data)
-        if self._on_packet:
-            self._on_packet(packet)
-
     def _take(self) -> bytes:
-        pieces, self._pieces = self._pieces, []
-        return b"".join(pieces)
+        data = b"".join(packet.data for packet in self._packets)
+        self._packets.clear()
+        return data

@@ -17,6 +17,8 @@ from mvcodec.summary import EncodeSummary, ViewSummary
 if TYPE_CHECKING:
     from mvcodec.encoder.illumination import Matched, Stage
 
+Receiver = Callable[[Packet], object]
+
 
 @dataclass(frozen=True)
 class DepthOptions:
@@ -50,7 +52,7 @@ def sort_settings(settings: dict[str, Any], *kinds: type, unless: Sequence[str] 
 
 
 class Pipeline:
-    """Takes checked frames and hands each finished access unit to `deliver`. Without maps, `map_count` is 0."""
+    """Takes checked frames and hands each finished access unit to each receiver. Without maps, `map_count` is 0."""
 
     def __init__(
         self,
@@ -59,7 +61,7 @@ class Pipeline:
         map_count: int,
         options: EncoderOptions,
         depth: DepthOptions,
-        deliver: Callable[[Packet], object],
+        receivers: Sequence[Receiver],
         first_pass: "Pipeline | None" = None,
     ) -> None:
         plans = plan_views(view_count, options)
@@ -73,11 +75,11 @@ class Pipeline:
             raise InputError("a depth option is given, but no depth maps; add --depth MAP...")
         self._stage = _open_stage(format, view_count, options)
         self._waiting_maps: deque[list[Frame]] = deque()
-        self._deliver = deliver
+        self._receivers = receivers
         views = [ViewSummary(view, "colour" if view < view_count else "depth") for view in range(len(plans))]
         self.summary = EncodeSummary(format.width, format.height, format.fps, views)
         log = first_pass._encoder.pass_log if first_pass else None
-        self._encoder = StreamEncoder(format, plans, options, headers=headers, first_pass=log)
+        self._encoder: StreamEncoder = StreamEncoder(format, plans, options, headers=headers, first_pass=log)
 
     @property
     def needs_survey(self) -> bool:
@@ -116,7 +118,8 @@ class Pipeline:
             self.summary.bytes += len(packet.data)
             for picture in packet.pictures:
                 self.summary.views[picture.view].add(picture)
-            self._deliver(packet)
+            for receive in self._receivers:
+                receive(packet)
 
 
 _MATCHED = "the views were matched before coding: PSNR and --recon refer to the matched pictures, not to the input"
