@@ -1,0 +1,48 @@
+"""Pairs of samples that show the same point of the scene in two views."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvcodec.core.frame import Frame, Plane
+from mvcodec.encoder.illumination.matching import BLOCK
+from mvcodec.encoder.illumination.method import Pair
+
+Samples = NDArray[np.float64]
+
+_CELL = 2
+"""A sample is the mean of this many reduced samples a side, which hides noise and errors of a fraction of a pixel."""
+_LARGEST_CELL = 8
+_CLIP_MARGIN = 2
+
+
+def matched_samples(pair: Pair, picture: Frame | None = None) -> Samples:
+    """Return samples from the trusted blocks, without clipped ones, by view (picture, reference), channel and place.
+
+    With `picture`, such as a corrected one, its samples are returned in place of those of the pair's picture.
+    """
+    scale, vectors, trusted = pair.matches
+    rows, columns = np.nonzero(trusted)
+    down, across = np.mgrid[0:BLOCK:_CELL, 0:BLOCK:_CELL].reshape(2, 1, -1)
+    y, x = (rows[:, None] * BLOCK + down) * scale, (columns[:, None] * BLOCK + across) * scale
+    dx, dy = vectors[trusted].T[..., None] * scale
+    size = min(_CELL * scale, _LARGEST_CELL)
+    own, own_clipped = _cells(pair.picture, y.ravel(), x.ravel(), size)
+    if picture is not None:
+        own, _ = _cells(picture, y.ravel(), x.ravel(), size)
+    wanted, wanted_clipped = _cells(pair.reference, (y + dy).ravel(), (x + dx).ravel(), size)
+    return np.array([own, wanted])[..., ~(own_clipped | wanted_clipped)]
+
+
+def _cells(frame: Frame, y: NDArray[np.intp], x: NDArray[np.intp], size: int) -> tuple[Samples, NDArray[np.bool_]]:
+    """The channels' means over squares, and which squares reach the picture's darkest or brightest level."""
+    luma = _squares(frame.y, y, x, size)
+    chroma = [_squares(plane, y // 2, x // 2, size // 2) for plane in frame[1:]]
+    darkest, brightest = int(frame.y.min()) + _CLIP_MARGIN, int(frame.y.max()) - _CLIP_MARGIN
+    clipped = (luma.min(axis=0) <= darkest) | (luma.max(axis=0) >= brightest)
+    return np.array([squares.mean(axis=0) for squares in (luma, *chroma)]), clipped
+
+
+def _squares(plane: Plane, y: NDArray[np.intp], x: NDArray[np.intp], size: int) -> Plane:
+    """The samples of each square, as a column."""
+    offsets = np.arange(size)[:, None] * plane.shape[1] + np.arange(size)
+    return plane.take(offsets.reshape(-1, 1) + (y * plane.shape[1] + x))
