@@ -180,4 +180,5 @@ def find_field(record: Any, name: str) -> Field | None:
 
 def records(record: type[R], count: int) -> Any:
     """A zeroed array of records, for a `Ptr[record]`."""
-    return (record * count)()
+    storage: Any = record
+    return (storage * count)()

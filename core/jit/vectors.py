@@ -265,7 +265,8 @@ def _doubled(builder: Builder, a: Value, b: Value) -> tuple[VectorType, VectorTy
     """The operands' type, the type with lanes twice as wide, and the operands in that."""
     kind, letter, left, right = _align(builder, a, b)
     wide = VectorType(f"{letter}{2 * kind.element.itemsize}", kind.lanes)
-    return kind, wide, *(convert(builder, Value(kind, each), wide.element) for each in (left, right))
+    first, second = (convert(builder, Value(kind, each), wide.element) for each in (left, right))
+    return kind, wide, first, second
 
 
 @emits(simd.average)

@@ -1,0 +1,172 @@
+"""Fractional sample interpolation (8.4.2.2). Blocks are 4, 8 or 16 bytes wide.
+
+Every quarter-sample position is the average of two of four planes: the samples themselves and the three half-sample
+planes. The decoder filters what each block needs; the encoder, which tries many vectors, makes the planes once.
+"""
+
+import numpy as np
+
+from mvcodec.core.jit import U8, Const, Ptr, inline, kernel
+from mvcodec.core.picture import Picture, wait_for_rows
+from mvcodec.core.simd import Vec, average, clip_u8, i16, load, store, u16
+
+FULL, ACROSS, DOWN, CENTRE = range(4)
+
+REACH = 24
+"""Further than this outside the picture a block sees only repeated samples, so it is moved back to here."""
+
+
+def _planes(x: int, y: int) -> list[list[int]]:
+    """The two half-sample points around quarter position (x, y), each as its plane, column and row."""
+    if x % 2 and y % 2:
+        points = [(2, 2 * (y - 1)), (2 * (x - 1), 2)]
+    else:
+        points = [(x - x % 2, y - y % 2), (x + x % 2, y + y % 2)]
+    return [[px // 2 % 2 + py // 2 % 2 * 2, px // 4, py // 4, 0] for px, py in points]
+
+
+SOURCES = np.array([_planes(x, y) for y in range(4) for x in range(4)], np.uint8)
+
+
+@inline
+def _six_taps(a: Vec, b: Vec, c: Vec, d: Vec, e: Vec, f: Vec) -> Vec:
+    return a + f + 5 * (4 * (c + d) - (b + e))
+
+
+@inline
+def _wide(source: Ptr[U8], width: Const) -> Vec:
+    return i16(load(source, width))
+
+
+@inline
+def _across(p: Ptr[U8], width: Const) -> Vec:
+    a, b, c = _wide(p - 2, width), _wide(p - 1, width), _wide(p, width)
+    return _six_taps(a, b, c, _wide(p + 1, width), _wide(p + 2, width), _wide(p + 3, width))
+
+
+@inline
+def _centre(outer: Vec, middle: Vec, inner: Vec) -> Vec:
+    """(outer - 5 middle + 20 inner + 512) >> 10, in steps that stay within 16 bits."""
+    p, q = (outer - middle) >> 2, inner - middle
+    return clip_u8(((((p & q) + ((p ^ q) >> 1)) >> 1) + inner + 32) >> 6)
+
+
+@inline
+def _put(target: Ptr[U8], row: Vec, blend: bool, width: Const) -> None:
+    store(target, average(row, load(target, width)) if blend else row)
+
+
+@inline
+def _filter(
+    target: Ptr[U8], target_stride: int, p: Ptr[U8], stride: int, plane: int, blend: bool, height: int, width: Const
+) -> None:
+    if plane == FULL:
+        for y in range(height):
+            _put(target + y * target_stride, load(p + y * stride, width), blend, width)
+    elif plane == ACROSS:
+        for y in range(height):
+            _put(target + y * target_stride, clip_u8((_across(p + y * stride, width) + 16) >> 5), blend, width)
+    elif plane == DOWN:
+        a, b, c = _wide(p - 2 * stride, width), _wide(p - stride, width), _wide(p, width)
+        d, e = _wide(p + stride, width), _wide(p + 2 * stride, width)
+        for y in range(height):
+            f = _wide(p + (y + 3) * stride, width)
+            _put(target + y * target_stride, clip_u8((_six_taps(a, b, c, d, e, f) + 16) >> 5), blend, width)
+            a, b, c, d, e = b, c, d, e, f
+    else:
+        a, b, c = _across(p - 2 * stride, width), _across(p - stride, width), _across(p, width)
+        d, e = _across(p + stride, width), _across(p + 2 * stride, width)
+        for y in range(height):
+            f = _across(p + (y + 3) * stride, width)
+            _put(target + y * target_stride, _centre(a + f, b + e, c + d), blend, width)
+            a, b, c, d, e = b, c, d, e, f
+
+
+@inline
+def _average_planes(target: Ptr[U8], step: int, a: Ptr[U8], b: Ptr[U8], stride: int, height: int, width: Const) -> None:
+    for y in range(height):
+        store(target + y * step, average(load(a + y * stride, width), load(b + y * stride, width)))
+
+
+@inline
+def half_sample_sources(picture: Picture, origin: Ptr[U8], x: int, y: int) -> tuple[Ptr[U8], Ptr[U8]]:
+    """The two places in the half-sample planes whose average lies (x, y) quarter samples from `origin`."""
+    stride, step = picture.stride, picture.half_plane_step
+    source, both = origin + (y >> 2) * stride + (x >> 2), SOURCES[(x & 3) + 4 * (y & 3)]
+    return source + both[0][0] * step + both[0][2] * stride, source + both[1][0] * step + both[1][1] + both[1][
+        2
+    ] * stride
+
+
+@inline
+def _luma(target: Ptr[U8], target_stride: int, picture: Picture, x: int, y: int, height: int, width: Const) -> None:
+    stride = picture.stride
+    if picture.half_plane_step:
+        first, second = half_sample_sources(picture, picture.luma, x, y)
+        _average_planes(target, target_stride, first, second, stride, height, width)
+        return
+    source = picture.luma + (y >> 2) * stride + (x >> 2)
+    for turn in range(1 + ((x | y) & 1)):
+        point = SOURCES[(x & 3) + 4 * (y & 3)][turn]
+        _filter(target, target_stride, source + point[1] + point[2] * stride, stride, point[0], turn > 0, height, width)
+
+
+@inline
+def _within_reach(position: int, size: int, fraction_bits: int, scale: int) -> int:
+    whole = min(max(position >> fraction_bits, -REACH // scale), (size + REACH - 16) // scale)
+    return (whole << fraction_bits) | (position & ((1 << fraction_bits) - 1))
+
+
+@kernel
+def interpolate_luma(target: Ptr[U8], stride: int, picture: Picture, x: int, y: int, width: int, height: int) -> None:
+    """The block whose first sample is at (x, y) quarter samples in `picture`. Any position is safe."""
+    x, y = _within_reach(x, picture.width, 2, 1), _within_reach(y, picture.height, 2, 1)
+    wait_for_rows(picture, max((y >> 2) + height + 4, 1))
+    if width == 16:
+        _luma(target, stride, picture, x, y, height, 16)
+    elif width == 8:
+        _luma(target, stride, picture, x, y, height, 8)
+    else:
+        _luma(target, stride, picture, x, y, height, 4)
+
+
+@inline
+def _between(source: Ptr[U8], x: int, width: Const) -> Vec:
+    return u16(load(source, width)) * (8 - x) + u16(load(source + 2, width)) * x
+
+
+@inline
+def _chroma(target: Ptr[U8], step: int, source: Ptr[U8], stride: int, x: int, y: int, rows: int, width: Const) -> None:
+    if x | y == 0:
+        for row in range(rows):
+            store(target + row * step, load(source + row * stride, width))
+        return
+    above = _between(source, x, width)
+    for row in range(rows):
+        below = _between(source + (row + 1) * stride, x, width)
+        store(target + row * step, clip_u8(i16((above * (8 - y) + below * y + 32) >> 6)))
+        above = below
+
+
+@kernel
+def interpolate_chroma(target: Ptr[U8], stride: int, picture: Picture, x: int, y: int, width: int, height: int) -> None:
+    """The chroma of the same block, with the same arguments. Call it after `interpolate_luma`, which waits."""
+    x, y = _within_reach(x, picture.width, 3, 2), _within_reach(y, picture.height, 3, 2)
+    source = picture.chroma + (y >> 3) * picture.stride + 2 * (x >> 3)
+    if width == 16:
+        _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 16)
+    elif width == 8:
+        _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 8)
+    else:
+        _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 4)
+
+
+@kernel
+def make_half_planes(picture: Picture) -> None:
+    """Fill the three half-sample planes of a finished picture, as far out as any block reads."""
+    stride = picture.stride
+    for y in range(-32, picture.height + 32, 32):
+        for x in range(-32, picture.width + 32, 16):
+            source, rows = picture.luma + y * stride + x, min(32, picture.height + 32 - y)
+            for plane in range(ACROSS, CENTRE + 1):
+                _filter(source + plane * picture.half_plane_step, stride, source, stride, plane, False, rows, 16)

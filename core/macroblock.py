@@ -1,0 +1,122 @@
+"""The record of one macroblock, and the numbering of its blocks.
+
+A block is 4x4 luma samples, numbered x + 4 y. A quadrant is 8x8, numbered x + 2 y. The standard's own order,
+luma4x4BlkIdx, is called coding order here.
+"""
+
+import numpy as np
+
+from mvcodec.core.jit import I8, I16, I32, U8, U32, Ptr, Record, array, inline
+from mvcodec.core.simd import i16
+
+# Macroblock.kind. UNAVAILABLE stands outside the picture or the slice; SKIP and DIRECT have derived motion.
+UNAVAILABLE, SKIP, DIRECT, INTER, I_4X4, I_8X8, I_16X16, I_PCM = range(8)
+
+# Macroblock.partition and sub_partition: bit 0 splits into top and bottom, bit 1 into left and right.
+WHOLE, ROWS, COLUMNS, QUARTERS = range(4)
+
+# Macroblock.coded: one bit for each luma block, then these.
+CODED_CB_AC, CODED_CR_AC, CODED_LUMA_DC, CODED_CB_DC, CODED_CR_DC = 16, 20, 24, 25, 26
+ALL_CODED = (1 << 27) - 1
+LUMA_BITS = 0xFFFF | 1 << CODED_LUMA_DC
+
+# Macroblock.filtered_edges
+INNER_EDGES, LEFT_EDGE, TOP_EDGE = 1, 2, 4
+
+NO_REFERENCE, NO_NEIGHBOUR = -1, -2
+
+CODING_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], np.uint8)
+"""The block for each luma4x4BlkIdx, and the other way round."""
+
+QUADRANT_OF = CODING_ORDER >> 2
+FIRST_BLOCK = np.array([0, 2, 8, 10], np.uint8)
+"""Each quadrant's top left block."""
+
+QUADRANT_BITS = 0x33
+"""The bits of quadrant 0 in `coded`; shift by `FIRST_BLOCK` for the others."""
+
+
+class Macroblock(Record):
+    """What the neighbours, the deblocking filter and later pictures need to know about a macroblock."""
+
+    mv: Ptr[Ptr[I32]] = array(2, 16)
+    """By list and block, packed by `make_mv`; 0 where the list is unused."""
+    ref_id: Ptr[Ptr[I32]] = array(2, 4)
+    """By list and quadrant: `Picture.id` of the reference, or 0."""
+    ref: Ptr[Ptr[I8]] = array(2, 4)
+    """By list and quadrant: the reference index, or NO_REFERENCE."""
+    coded: U32
+    """Which blocks have levels. A coded 8x8 transform block sets all four of its bits."""
+    kind: U8
+    partition: U8
+    direct: U8
+    """One bit for each quadrant with direct motion."""
+    cbp: U8
+    """coded_block_pattern: luma quadrants in bits 0 to 3, CodedBlockPatternChroma above."""
+    sub_partition: Ptr[U8] = array(4)
+    qp: U8
+    """QPY as the deblocking filter sees it: 0 for I_PCM."""
+    transform_8x8: bool
+    luma_mode: U8
+    """Intra16x16PredMode."""
+    chroma_mode: U8
+    filtered_edges: U8
+    alpha_offset: I8
+    beta_offset: I8
+    tool_flags: U8
+    """For research tools, as is the next field."""
+    tool_values: Ptr[I16] = array(6)
+    intra_modes: Ptr[U8] = array(16)
+    """By block, in I_4X4 and I_8X8 macroblocks."""
+    mvd: Ptr[Ptr[U8]] = array(2, 32)
+    """For CABAC's contexts: by list, the absolute x and y difference of each block, capped at 127."""
+    total_coeff: Ptr[U8] = array(24)
+    """For CAVLC's contexts: by block, then Cb and Cr."""
+
+
+class Residual(Record):
+    """A macroblock's transform coefficient levels, in the order of `core/transform.py`."""
+
+    luma: Ptr[Ptr[I16]] = array(4, 64)
+    chroma: Ptr[Ptr[I16]] = array(2, 64)
+    luma_dc: Ptr[I16] = array(16)
+    chroma_dc: Ptr[Ptr[I16]] = array(2, 4)
+
+
+@inline
+def is_intra(mb: Macroblock) -> bool:
+    return mb.kind >= I_4X4
+
+
+@inline
+def make_mv(x: int, y: int) -> int:
+    """A vector in quarter samples as one number. Both parts wrap around at 16 bits."""
+    return (x & 0xFFFF) | (i16(y) << 16)
+
+
+@inline
+def mv_x(mv: int) -> int:
+    return i16(mv)
+
+
+@inline
+def mv_y(mv: int) -> int:
+    return mv >> 16
+
+
+@inline
+def block_offset(block: int, stride: int) -> int:
+    """From a macroblock's first luma sample to a block's."""
+    return 4 * (block & 3) + (block & 12) * stride
+
+
+@inline
+def part_size(partition: int, whole: int) -> tuple[int, int]:
+    """The width and height of the parts of a square of side `whole`."""
+    return whole >> (partition >> 1), whole >> (partition & 1)
+
+
+@inline
+def is_part_start(partition: int, corner: int) -> bool:
+    """Whether a part begins at `corner` (x + 2 y) of the square."""
+    return ((0xF351 >> 4 * partition) >> corner) & 1 != 0

@@ -1,0 +1,151 @@
+"""Pictures as kernels see them: whole macroblocks, a border all round, and Cb and Cr interleaved."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from mvcodec.core.frame import Frame, Plane
+from mvcodec.core.jit import I32, U8, U16, Ptr, Record, array, inline, kernel, records
+from mvcodec.core.macroblock import Macroblock
+from mvcodec.core.simd import even, interleave, load, observe, odd, pause, splat, store, unlikely, view
+
+BORDER_X, BORDER_Y = 48, 36
+"""Repeated edge samples around the luma plane. Chroma has half as many."""
+
+COMPLETE = 1 << 30
+"""`Picture.rows_done` of a finished picture."""
+
+_ids = itertools.count()
+
+
+class Picture(Record):
+    """One view at one time. Luma and chroma rows are the same number of bytes apart."""
+
+    luma: Ptr[U8]
+    chroma: Ptr[U8]
+    stride: int
+    half_plane_step: int
+    """From a luma sample to its place in the next of the three half-sample planes; 0 where there are none."""
+    width: int
+    height: int
+    width_in_mbs: int
+    height_in_mbs: int
+    mbs: Ptr[Macroblock]
+    id: int
+    chroma_qp_offsets: Ptr[I32] = array(2)
+    rows_done: Ptr[I32] = array(1)
+    """How many luma rows are final, border included. Threads that predict from the picture wait on it."""
+
+    @classmethod
+    def allocate(cls, width_in_mbs: int, height_in_mbs: int, half_planes: bool = False, mbs: bool = True) -> "Picture":
+        """A picture of zeros. Call `restart` before each use."""
+        width, height = 16 * width_in_mbs, 16 * height_in_mbs
+        stride, rows = width + 2 * BORDER_X, height + 2 * BORDER_Y
+        luma_rows = rows * (4 if half_planes else 1)
+        memory = np.zeros((luma_rows + rows // 2, stride), np.uint8)
+        picture = cls(stride=stride, width=width, height=height, width_in_mbs=width_in_mbs, height_in_mbs=height_in_mbs)
+        picture.half_plane_step = rows * stride if half_planes else 0
+        picture.luma = memory[BORDER_Y:, BORDER_X:][:height, :width]
+        picture.chroma = memory[luma_rows + BORDER_Y // 2 :, BORDER_X:][: height // 2, :width]
+        if mbs:
+            picture.mbs = records(Macroblock, width_in_mbs * height_in_mbs)
+        return picture
+
+    def restart(self) -> None:
+        """Begin a new picture in this memory."""
+        self.id = next(_ids) % 0x7FFFFFFF + 1
+        self.rows_done[0] = 0
+
+    def planes(self) -> Frame:
+        """Writable views of the samples."""
+        luma: Any = self.luma
+        chroma: Any = self.chroma
+        return Frame(luma, chroma[:, 0::2], chroma[:, 1::2])
+
+    def to_frame(self, left: int, top: int, width: int, height: int) -> Frame:
+        """A copy of a rectangle, with the three planes in one block of memory."""
+        samples = np.empty(width * height * 3 // 2, np.uint8)
+        cb, cr = samples[width * height :].reshape(2, height // 2, width // 2)
+        frame = Frame(samples[: width * height].reshape(height, width), cb, cr)
+        frame.y[:] = self.planes().y[top : top + height, left : left + width]
+        _split_chroma(self, left + top // 2 * self.stride, cb, cr, width // 2, height // 2)
+        return frame
+
+    def fill(self, frame: Frame) -> None:
+        """Copy a frame in, and repeat its edges up to whole macroblocks and through the border."""
+        height, width = frame.y.shape
+        self.planes().y[:height, :width] = frame.y
+        cb: Plane = np.ascontiguousarray(frame.cb)
+        _merge_chroma(self, cb, np.ascontiguousarray(frame.cr), width // 2, height // 2)
+        _extend_frame(self, width, height)
+
+
+@kernel
+def _split_chroma(picture: Picture, start: int, cb: Ptr[U8], cr: Ptr[U8], width: int, height: int) -> None:
+    for y in range(height):
+        pairs = picture.chroma + start + y * picture.stride
+        for x in range(0, width - 15, 16):
+            both = load(pairs + 2 * x, 32)
+            store(cb + y * width + x, even(both))
+            store(cr + y * width + x, odd(both))
+        for x in range(width & ~15, width):
+            cb[y * width + x], cr[y * width + x] = pairs[2 * x], pairs[2 * x + 1]
+
+
+@kernel
+def _merge_chroma(picture: Picture, cb: Ptr[U8], cr: Ptr[U8], width: int, height: int) -> None:
+    for y in range(height):
+        pairs = picture.chroma + y * picture.stride
+        for x in range(0, width - 15, 16):
+            store(pairs + 2 * x, interleave(load(cb + y * width + x, 16), load(cr + y * width + x, 16)))
+        for x in range(width & ~15, width):
+            pairs[2 * x], pairs[2 * x + 1] = cb[y * width + x], cr[y * width + x]
+
+
+@kernel
+def _extend_frame(picture: Picture, width: int, height: int) -> None:
+    stride = picture.stride
+    if width < picture.width:
+        for y in range(height):
+            row, pairs = picture.luma + y * stride + width, view(picture.chroma + (y >> 1) * stride + width, U16)
+            store(row, splat(row[-1], U8, 16))
+            store(pairs, splat(pairs[-1], U16, 8))
+    _repeat_row(picture.luma + (height - 1) * stride - BORDER_X, stride, picture.height - height)
+    _repeat_row(picture.chroma + (height // 2 - 1) * stride - BORDER_X, stride, (picture.height - height) // 2)
+    extend_borders(picture, 0, picture.height)
+
+
+@kernel
+def _repeat_row(row: Ptr[U8], step: int, count: int) -> None:
+    """Copy a whole row, border included, `count` times, `step` bytes apart."""
+    for copy in range(1, count + 1):
+        for x in range(0, abs(step), 16):
+            store(row + copy * step + x, load(row + x, 16))
+
+
+@kernel
+def extend_borders(picture: Picture, first: int, end: int) -> None:
+    """Repeat the edge samples of luma rows `first` to `end` (both even), and of their chroma, through the border."""
+    stride, width = picture.stride, picture.width
+    for y in range(first, end):
+        row = picture.luma + y * stride
+        store(row - BORDER_X, splat(row[0], U8, BORDER_X))
+        store(row + width, splat(row[width - 1], U8, BORDER_X))
+    for y in range(first >> 1, end >> 1):
+        pairs = view(picture.chroma + y * stride, U16)
+        store(pairs - BORDER_X // 2, splat(pairs[0], U16, BORDER_X // 2))
+        store(pairs + (width >> 1), splat(pairs[(width >> 1) - 1], U16, BORDER_X // 2))
+    if first == 0:
+        _repeat_row(picture.luma - BORDER_X, -stride, BORDER_Y)
+        _repeat_row(picture.chroma - BORDER_X, -stride, BORDER_Y // 2)
+    if end == picture.height:
+        _repeat_row(picture.luma + (end - 1) * stride - BORDER_X, stride, BORDER_Y)
+        _repeat_row(picture.chroma + ((end >> 1) - 1) * stride - BORDER_X, stride, BORDER_Y // 2)
+
+
+@inline
+def wait_for_rows(picture: Picture, rows: int) -> None:
+    """Block until another thread has finished the picture's first `rows` luma rows."""
+    while unlikely(observe(picture.rows_done) < rows):
+        pause()

@@ -1,0 +1,190 @@
+"""The state of the slice being coded: its settings, its references and the current macroblock."""
+
+from collections.abc import Sequence
+
+from mvcodec.core.jit import I8, I16, I32, U8, Ptr, Record, array, embedded, inline, kernel
+from mvcodec.core.macroblock import (
+    INNER_EDGES,
+    LEFT_EDGE,
+    NO_NEIGHBOUR,
+    NO_REFERENCE,
+    TOP_EDGE,
+    Macroblock,
+)
+from mvcodec.core.picture import Picture
+from mvcodec.core.quantisation import level_scales
+from mvcodec.core.references import Reference
+from mvcodec.core.simd import clear_record, splat, store, view, where
+from mvcodec.core.syntax.scaling import resolve_lists
+from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader
+
+MAX_LIST = 32
+
+# Slice.weighting (8.4.2.3)
+DEFAULT_WEIGHTS, EXPLICIT_WEIGHTS, IMPLICIT_WEIGHTS = range(3)
+
+
+class ListEntry(Record):
+    """One reference index."""
+
+    picture: Picture
+    """Never null below `Slice.list_length`."""
+    poc: int
+    long_term: bool
+    inter_view: bool
+    weighted: bool
+    weight: Ptr[I16] = array(3)
+    offset: Ptr[I16] = array(3)
+    direct_scale: I16
+    """DistScaleFactor for temporal direct prediction, in list 0."""
+    implicit_weight: Ptr[I16] = array(MAX_LIST)
+    """In list 0: the weight, out of 64, of each list 1 entry beside this one."""
+
+
+class Slice(Record):
+    """All that prediction and reconstruction read. `configure` sets it up, `start_macroblock` moves through it."""
+
+    mb: Macroblock
+    left: Macroblock
+    top: Macroblock
+    top_right: Macroblock
+    top_left: Macroblock
+    mb_x: int
+    mb_y: int
+    luma: Ptr[U8]
+    """The current macroblock's samples in `picture`, as is `chroma`."""
+    chroma: Ptr[U8]
+
+    picture: Picture
+    poc: int
+    first_mb: int
+    list_count: int
+    """0 in I slices, 1 in P slices, 2 in B slices."""
+    list_length: Ptr[I32] = array(2)
+    weighting: int
+    log2_denom: Ptr[I32] = array(2)
+    """For luma and chroma."""
+    direct_spatial: bool
+    direct_8x8_inference: bool
+    constrained_intra: bool
+    transform_8x8_mode: bool
+    disable_deblocking: int
+    alpha_offset: int
+    beta_offset: int
+    scales: Ptr[I32]
+    unavailable: Macroblock = embedded()
+    """Stands in for each neighbour outside the picture or the slice, with values that make the contexts right."""
+    lists: Ptr[Ptr[ListEntry]] = array(2, MAX_LIST)
+
+    def configure(
+        self, header: SliceHeader, picture: Picture, poc: int, lists: Sequence[Sequence[Reference[Picture]]]
+    ) -> None:
+        """Take a slice's settings. Every entry of `lists` must have a picture of the current size."""
+        sps, pps = header.sps, header.pps
+        self.picture, self.poc, self.first_mb, self.list_count = (
+            picture,
+            poc,
+            header.first_mb_in_slice,
+            header.list_count,
+        )
+        picture.chroma_qp_offsets[0], picture.chroma_qp_offsets[1] = pps.chroma_qp_offsets
+        self.direct_spatial = header.direct_spatial_mv_pred_flag
+        self.direct_8x8_inference = sps.direct_8x8_inference_flag
+        self.constrained_intra, self.transform_8x8_mode = pps.constrained_intra_pred_flag, pps.transform_8x8_mode_flag
+        self.disable_deblocking = header.disable_deblocking_filter_idc
+        self.alpha_offset, self.beta_offset = 2 * header.slice_alpha_c0_offset_div2, 2 * header.slice_beta_offset_div2
+        self.scales = level_scales(resolve_lists(sps.scaling_lists, pps.scaling_lists))
+        implicit = header.list_count == 2 and pps.weighted_bipred_idc == 2
+        self.weighting = EXPLICIT_WEIGHTS if header.has_explicit_weights else implicit * IMPLICIT_WEIGHTS
+        self.log2_denom[0], self.log2_denom[1] = header.luma_log2_weight_denom, header.chroma_log2_weight_denom
+        for which in range(2):
+            references = lists[which] if which < header.list_count else ()
+            self.list_length[which] = len(references)
+            for index, reference in enumerate(references):
+                entry = self.lists[which][index]
+                assert reference.picture is not None
+                entry.picture, entry.poc = reference.picture, reference.poc or 0
+                entry.long_term, entry.inter_view, entry.weighted = reference.long_term, reference.inter_view, False
+                if header.has_explicit_weights:
+                    _set_weights(entry, header.weights[which][index], header)
+        _derive_constants(self)
+
+
+def _set_weights(entry: ListEntry, given: PredWeight, header: SliceHeader) -> None:
+    luma = given.luma or (1 << header.luma_log2_weight_denom, 0)
+    chroma = given.chroma or ((1 << header.chroma_log2_weight_denom, 0),) * 2
+    entry.weighted = bool(given.luma or given.chroma)
+    weights, offsets = entry.weight, entry.offset
+    for plane, (weight, offset) in enumerate((luma, *chroma)):
+        weights[plane], offsets[plane] = weight, offset
+
+
+@inline
+def distance_scale(poc: int, first: int, second: int) -> int:
+    """DistScaleFactor (8.4.1.2.3): where `poc` lies between two different order counts, out of 256."""
+    tb, td = min(max(poc - first, -128), 127), min(max(second - first, -128), 127)
+    tx = (16384 + (abs(td) >> 1)) // abs(td)
+    return min(max((tb * where(td < 0, -tx, tx) + 32) >> 6, -1024), 1023)
+
+
+@kernel
+def _derive_constants(s: Slice) -> None:
+    s.unavailable.cbp = 15
+    store(view(s.unavailable.ref, I8), splat(NO_NEIGHBOUR, I8, 8))
+    for index in range(s.list_length[0]):
+        first = s.lists[0][index]
+        for other in range(s.list_length[1]):
+            second = s.lists[1][other]
+            scaled = second.poc != first.poc and not first.long_term
+            scale = distance_scale(s.poc, first.poc, second.poc) if scaled else 256
+            if other == 0:
+                first.direct_scale = scale
+            usable = scaled and not second.long_term and -64 <= scale >> 2 <= 128
+            first.implicit_weight[other] = scale >> 2 if usable else 32
+
+
+@inline
+def _neighbour(s: Slice, address: int, inside: bool) -> Macroblock:
+    return s.picture.mbs[address] if inside and address >= s.first_mb else s.unavailable
+
+
+@inline
+def reset_macroblock(s: Slice, mb: Macroblock) -> None:
+    """Make `mb` a blank record for the current position: no motion, no levels, the slice's filter settings."""
+    clear_record(mb)
+    store(view(mb.ref, I8), splat(NO_REFERENCE, I8, 8))
+    if s.disable_deblocking == 0:
+        mb.filtered_edges = INNER_EDGES | (s.mb_x > 0) * LEFT_EDGE | (s.mb_y > 0) * TOP_EDGE
+    elif s.disable_deblocking == 2:
+        left, top = s.left is not s.unavailable, s.top is not s.unavailable
+        mb.filtered_edges = INNER_EDGES | left * LEFT_EDGE | top * TOP_EDGE
+    mb.alpha_offset, mb.beta_offset = s.alpha_offset, s.beta_offset
+
+
+@inline
+def start_macroblock(s: Slice, mb_x: int, mb_y: int) -> None:
+    """Move to a macroblock, find its neighbours (6.4.9) and blank its record."""
+    picture = s.picture
+    width = picture.width_in_mbs
+    address = mb_y * width + mb_x
+    s.mb_x, s.mb_y = mb_x, mb_y
+    s.luma = picture.luma + 16 * (mb_y * picture.stride + mb_x)
+    s.chroma = picture.chroma + 8 * mb_y * picture.stride + 16 * mb_x
+    s.left = _neighbour(s, address - 1, mb_x > 0)
+    s.top = _neighbour(s, address - width, True)
+    s.top_right = _neighbour(s, address - width + 1, mb_x < width - 1)
+    s.top_left = _neighbour(s, address - width - 1, mb_x > 0)
+    s.mb = picture.mbs[address]
+    reset_macroblock(s, s.mb)
+
+
+@inline
+def block_left(s: Slice, block: int) -> tuple[Macroblock, int]:
+    """The macroblock and block to the left of a block (6.4.11.4)."""
+    return where(block & 3, s.mb, s.left), (block & 12) | ((block - 1) & 3)
+
+
+@inline
+def block_above(s: Slice, block: int) -> tuple[Macroblock, int]:
+    """The macroblock and block above a block."""
+    return where(block & 12, s.mb, s.top), (block - 4) & 15
