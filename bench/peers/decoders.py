@@ -3,14 +3,13 @@
 import hashlib
 import re
 import shutil
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mvcodec.bench.peers.programs import Command, PeerError, is_installed, run
+from mvcodec.bench.peers.programs import Command, PeerError, is_installed, run, scratch_folder
 
 STREAM = "stream.264"
 """What the stream is called in a decoder's working folder. JM and JMVC cannot take every file name."""
@@ -37,11 +36,16 @@ class PeerDecoder(NamedTuple):
     def is_installed(self) -> bool:
         return is_installed(self.program)
 
+    def timing_command(self, threads: int) -> Command:
+        if self.timing_arguments is None:
+            raise PeerError(f"{self.program} is not timed")
+        return [self.program, *self.timing_arguments(threads)]
+
     def decode(self, stream: Path | bytes, views: int = 1, timeout: float = 120) -> Decoded:
         """Decode a stream that holds `views` views. Raises PeerError if the decoder fails or leaves a view out."""
         if views > self.max_views > 1:
             raise PeerError(f"{self.program} decodes at most {self.max_views} views, not {views}")
-        with tempfile.TemporaryDirectory(prefix="mvcodec-") as folder:
+        with scratch_folder() as folder:
             if isinstance(stream, bytes):
                 Path(folder, STREAM).write_bytes(stream)
             else:
@@ -68,12 +72,12 @@ def _jm_arguments(threads: int) -> Command:
 
 def _read_jm(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
     done = run([decoder.program, *_jm_arguments(1)], folder, timeout)
-    return Decoded(_read_views(folder), _complaints(done.stdout + done.stderr))
+    return Decoded([path.read_bytes() for path in view_files(folder)], _complaints(done.stdout + done.stderr))
 
 
 def _read_jmvc(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
     done = run([decoder.program, STREAM, "view.yuv", views], folder, timeout)
-    return Decoded(_read_views(folder), _complaints(done.stdout + done.stderr))
+    return Decoded([path.read_bytes() for path in view_files(folder)], _complaints(done.stdout + done.stderr))
 
 
 def _read_edge264(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
@@ -95,10 +99,10 @@ def _read_edge264(decoder: PeerDecoder, folder: Path, views: int, timeout: float
     return Decoded([np.hstack(view).tobytes() for view in planes], warnings)
 
 
-def _read_views(folder: Path) -> list[bytes]:
-    """JM and JMVC put the view_id into each file's name."""
+def view_files(folder: Path) -> list[Path]:
+    """What JM or JMVC wrote, in the order of the view_id that they put into each name."""
     paths = sorted(folder.glob("view*.yuv"), key=lambda path: int(re.sub(r"\D", "", path.name) or -1))
-    return [path.read_bytes() for path in paths if path.stat().st_size]
+    return [path for path in paths if path.stat().st_size]
 
 
 def _lines(output: bytes) -> list[str]:

@@ -1,20 +1,24 @@
 """Finding, running and timing other programs. Commands are lists of words and never pass through a shell."""
 
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from mvcodec.core.errors import MvcodecError
 
-Command = Sequence[str | int | float | Path]
+Command = Sequence[object]
+"""The program, then its arguments, which `str` turns into words."""
 
 _VERSION_FLAGS = {"ffmpeg": "-version", "x264": "--version", "x265": "--version", "lencod": "-v"}
+
+_running: set[subprocess.Popen[bytes]] = set()
 
 
 class PeerError(MvcodecError):
@@ -29,22 +33,50 @@ class Usage(NamedTuple):
     peak_mb: float
 
 
+class Output(NamedTuple):
+    stdout: bytes
+    stderr: bytes
+
+
 def is_installed(program: str) -> bool:
     return shutil.which(program) is not None
 
 
-def run(command: Command, folder: Path, timeout: float | None = None) -> subprocess.CompletedProcess[bytes]:
+def locate(program: str) -> Path:
+    path = shutil.which(program)
+    if path is None:
+        raise PeerError(f"{program} is not on PATH; install it or leave that peer out")
+    return Path(path).absolute()
+
+
+def run(command: Command, folder: Path, timeout: float | None = None) -> Output:
     """Run a command in `folder` and return its output. Raises PeerError if it fails."""
-    return _run(_words(command), folder, Path(str(command[0])).name, timeout)
+    return _run([], command, folder, timeout, {})
 
 
 def measure(command: Command, folder: Path) -> Usage:
     """Run a command in `folder` and return what it took."""
-    with tempfile.TemporaryDirectory(prefix="mvcodec-") as scratch:
+    return measure_with_output(command, folder)[0]
+
+
+def measure_with_output(
+    command: Command, folder: Path, environment: Mapping[str, str] | None = None
+) -> tuple[Usage, Output]:
+    with scratch_folder() as scratch:
         figures = Path(scratch, "usage")
-        stopwatch = [sys.executable, "-I", "-S", str(Path(__file__).with_name("stopwatch.py")), str(figures)]
-        _run(stopwatch + _words(command), folder, Path(str(command[0])).name, None)
-        return Usage(*map(float, figures.read_text().split()))
+        stopwatch = [sys.executable, "-I", "-S", Path(__file__).with_name("stopwatch.py"), figures]
+        output = _run(stopwatch, command, folder, None, environment or {})
+        return Usage(*map(float, figures.read_text().split())), output
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="mvcodec-")
+
+
+def stop_running() -> None:
+    """End the programs that any thread is waiting for, after an interruption."""
+    for process in list(_running):
+        process.terminate()
 
 
 @cache
@@ -52,26 +84,31 @@ def version(program: str) -> str:
     """The version that a program states, or "unknown"."""
     if program not in _VERSION_FLAGS:
         return "unknown"
-    words = _words([program, _VERSION_FLAGS[program]])
-    with tempfile.TemporaryDirectory(prefix="mvcodec-") as folder:
+    with scratch_folder() as folder:
+        words = [str(locate(program)), _VERSION_FLAGS[program]]
         done = subprocess.run(words, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
     match = re.search(r"\d+\.\d+[\w.+-]*", (done.stdout + done.stderr).decode(errors="replace"))
     return match[0] if match else "unknown"
 
 
-def _words(command: Command) -> list[str]:
-    path = shutil.which(str(command[0]))
-    if path is None:
-        raise PeerError(f"{command[0]} is not on PATH; install it or leave that peer out")
-    return [str(Path(path).absolute()), *map(str, command[1:])]
-
-
-def _run(words: list[str], folder: Path, name: str, timeout: float | None) -> subprocess.CompletedProcess[bytes]:
-    try:
-        done = subprocess.run(words, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout)
-    except subprocess.TimeoutExpired:
-        raise PeerError(f"{name} did not finish in {timeout:g} s") from None
-    if done.returncode:
-        lines = (done.stderr.strip() or done.stdout.strip() or b"no message").decode(errors="replace").splitlines()
-        raise PeerError(f"{name} failed with status {done.returncode}: {' '.join(map(str.strip, lines[-2:]))}")
-    return done
+def _run(
+    launcher: Command, command: Command, folder: Path, timeout: float | None, environment: Mapping[str, str]
+) -> Output:
+    program = locate(str(command[0]))
+    name = "mvcodec" if "mvcodec" in command[:3] else program.name
+    words = [str(word) for word in (*launcher, program, *command[1:])]
+    pipe, variables = subprocess.PIPE, {**os.environ, **environment}
+    with subprocess.Popen(words, cwd=folder, env=variables, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe) as child:
+        _running.add(child)
+        try:
+            output = Output(*child.communicate(timeout=timeout))
+        except subprocess.TimeoutExpired:
+            child.kill()
+            raise PeerError(f"{name} did not finish in {timeout:g} s") from None
+        finally:
+            _running.discard(child)
+            child.terminate()
+    if child.returncode:
+        lines = (output.stderr.strip() or output.stdout.strip() or b"no message").decode(errors="replace").splitlines()
+        raise PeerError(f"{name} failed with status {child.returncode}: {lines[-1].strip().removeprefix('mvcodec: ')}")
+    return output
