@@ -79,7 +79,7 @@ class Clip:
 def footage_from_views(sources: Sequence[str | os.PathLike[str]], reading: ReadOptions) -> Footage:
     """The clip that these views make, named after their folder or, if they are here, after the first."""
     first = Path(sources[0])
-    return Footage(first.parent.name.strip(".") or first.stem or "clip", tuple(map(os.fspath, sources)), reading)
+    return Footage(first.parent.name.strip(".") or first.stem or "clip", tuple(map(str, sources)), reading)
 
 
 def find_footage(text: str, reading: ReadOptions, folder: Path = Path()) -> Footage:

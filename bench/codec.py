@@ -37,6 +37,7 @@ class Codec(ABC):
     modes: tuple[str, ...]
     """The rate modes that it has, the usual one first."""
     view_counts: range = range(1, 257)
+    has_threads = True
 
     @abstractmethod
     def encode(self, clip: Clip, settings: Settings, folder: Path) -> Coded:

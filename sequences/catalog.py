@@ -57,7 +57,9 @@ def find_files(name: str, folder: Path, cameras: Sequence[int] | None = None) ->
         raise InputError(f"{folder} holds no files such as {name}_0.yuv; say where they are with --footage")
     for camera in cameras or ():
         if camera not in found:
-            raise InputError(f"{name} has no camera {camera} in {folder}; there are {', '.join(map(str, sorted(found)))}")
+            raise InputError(
+                f"{name} has no camera {camera} in {folder}; there are {', '.join(map(str, sorted(found)))}"
+            )
     return [found[camera] for camera in cameras or sorted(found)]
 
 

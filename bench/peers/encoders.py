@@ -1,12 +1,18 @@
 """The peer encoders by name."""
 
+from collections.abc import Callable
+
 from mvcodec.bench.codec import Codec
 from mvcodec.bench.peers.jm import Jm
 from mvcodec.bench.peers.x26x import PRESETS, X264Interleaved, X264Simulcast, X265MultiView
 from mvcodec.core.errors import InputError
 from mvcodec.encoder.options import check_choice
 
-_WITH_PRESETS = {"x264-simulcast": X264Simulcast, "x264-interleaved": X264Interleaved, "x265-mvhevc": X265MultiView}
+_WITH_PRESETS: dict[str, Callable[[str], Codec]] = {
+    "x264-simulcast": X264Simulcast,
+    "x264-interleaved": X264Interleaved,
+    "x265-mvhevc": X265MultiView,
+}
 
 PEERS = (*_WITH_PRESETS, "jm")
 

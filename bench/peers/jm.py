@@ -40,6 +40,7 @@ class Jm(Codec):
     program = "lencod"
     modes = ("qp",)
     view_counts = range(2, 3)
+    has_threads = False
 
     def obstacle(self, clip: Clip) -> str | None:
         return super().obstacle(clip) or (None if DECODERS["jm"].is_installed else "ldecod is not on PATH")

@@ -98,7 +98,9 @@ def _run(
     name = "mvcodec" if "mvcodec" in command[:3] else program.name
     words = [str(word) for word in (*launcher, program, *command[1:])]
     pipe, variables = subprocess.PIPE, {**os.environ, **environment}
-    with subprocess.Popen(words, cwd=folder, env=variables, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe) as child:
+    with subprocess.Popen(
+        words, cwd=folder, env=variables, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe
+    ) as child:
         _running.add(child)
         try:
             output = Output(*child.communicate(timeout=timeout))
