@@ -4,7 +4,6 @@ Numba's own pipeline would optimise every callee again inside each caller. Here 
 sees each function once for each module that uses it.
 """
 
-import enum
 import hashlib
 import operator
 from collections.abc import Callable, Sequence
@@ -277,13 +276,13 @@ class _Library:
 
 
 def _prepare(function_ir: Any) -> None:
-    """Turn enumerations and NumPy scalars into plain numbers, and route calls of fields through `_call_back`."""
+    """Turn global integers into constants, and route calls of fields through `_call_back`."""
     for block in function_ir.blocks.values():
         for position, statement in reversed(list(enumerate(block.body))):
             value = getattr(statement, "value", None)
             if isinstance(value, numba_ir.Global | numba_ir.FreeVar):
-                if isinstance(value.value, enum.IntEnum | np.integer):
-                    value.value = int(value.value)
+                if isinstance(value.value, int | np.integer) and not isinstance(value.value, bool):
+                    statement.value = numba_ir.Const(int(value.value), value.loc)
             elif isinstance(value, numba_ir.Expr) and value.op == "call" and _is_field(function_ir, value.func):
                 caller = block.scope.redefine("$call_back", value.loc)
                 global_ = numba_ir.Global("_call_back", _call_back, value.loc)
