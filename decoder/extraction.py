@@ -23,7 +23,7 @@ _LONG_START_TYPES = {NalType.SPS, NalType.PPS, NalType.SUBSET_SPS}
 class Extractor:
     """Keeps the views of the given ranks, those that they depend on, and the base view, which every stream needs."""
 
-    def __init__(self, views: Sequence[int]) -> None:
+    def __init__(self, views: Sequence[int] | None = None) -> None:
         self.kept_ranks: list[int] = []
         self.frame_count = 0
         self._log = FaultLog(strict=False)
@@ -49,7 +49,7 @@ class Extractor:
         layout = self._layout
         layout.update(unit)
         self._base_sps_ids |= {sps.seq_parameter_set_id for sps in unit.sequence_sets if not sps.views}
-        self._kept = layout.required_for(layout.choose(self._ranks)) | {0}
+        self._kept = {0} | (layout.required_for(layout.choose(self._ranks)) if self._ranks else set())
         self.kept_ranks = sorted({*self.kept_ranks, *(layout.ranks[view] for view in self._kept)})
 
     def _filtered(self, data: bytes) -> bytes:

@@ -1,0 +1,241 @@
+"""Reads and reconstructs one macroblock (7.3.5). The walk is the same in both entropy coding modes."""
+
+from mvcodec.core.cabac_tables import TRANSFORM_SIZE_8X8_FLAG
+from mvcodec.core.contexts import transform_size_context
+from mvcodec.core.direct import derive_direct
+from mvcodec.core.inter import predict_inter
+from mvcodec.core.intra import predicted_mode
+from mvcodec.core.jit import I32, U8, inline, kernel
+from mvcodec.core.macroblock import (
+    ALL_CODED,
+    CODING_ORDER,
+    DIRECT,
+    FIRST_BLOCK,
+    I_4X4,
+    I_8X8,
+    I_16X16,
+    I_PCM,
+    INTER,
+    QUARTERS,
+    SKIP,
+    is_intra,
+    make_mv,
+    mv_x,
+    mv_y,
+    part_size,
+)
+from mvcodec.core.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
+from mvcodec.core.reconstruct import reconstruct_macroblock
+from mvcodec.core.simd import interleave, load, load_rows, splat, store, store_rows, trailing_zeros, view
+from mvcodec.decoder import cabac_elements
+from mvcodec.decoder.bitstream import checked, read_bits, read_se, read_ue
+from mvcodec.decoder.cabac_engine import read_bin, start_engine, stop_engine
+from mvcodec.decoder.cavlc_tables import CODED_BLOCK_PATTERN
+from mvcodec.decoder.macroblock_types import (
+    FIRST_INTRA_TYPE,
+    INTER_TYPES,
+    P_8X8_REF0,
+    PART_STARTS,
+    PCM_TYPE,
+    SUB_TYPE_COUNT,
+    SUB_TYPES,
+)
+from mvcodec.decoder.residual import clear_residual, read_residual
+from mvcodec.decoder.slice_state import SliceDecoder
+
+_PCM_BYTES = 384
+_ALL_QUADRANTS = 15
+
+
+@inline
+def _read_transform_size(d: SliceDecoder) -> bool:
+    if d.uses_cabac:
+        return read_bin(d.cabac, TRANSFORM_SIZE_8X8_FLAG + transform_size_context(d.s)) != 0
+    return read_bits(d.cabac.stream, 1) != 0
+
+
+@inline
+def _read_intra_mode(d: SliceDecoder, block: int) -> int:
+    """8.3.1.1."""
+    predicted = predicted_mode(d.s, block)
+    if d.uses_cabac:
+        remaining = cabac_elements.read_rem_intra_mode(d.cabac)
+    else:
+        remaining = -1 if read_bits(d.cabac.stream, 1) else read_bits(d.cabac.stream, 3)
+    return predicted if remaining < 0 else remaining + (remaining >= predicted)
+
+
+@kernel
+def _read_intra_prediction(d: SliceDecoder, mb_type: int) -> None:
+    """mb_pred (7.3.5.1) of an intra macroblock other than I_PCM."""
+    mb = d.s.mb
+    if mb_type:
+        mb.kind, mb.luma_mode = I_16X16, (mb_type - 1) & 3
+        mb.cbp = 15 * (mb_type > 12) + 16 * (((mb_type - 1) >> 2) % 3)
+    elif d.s.transform_8x8_mode and _read_transform_size(d):
+        mb.kind, mb.transform_8x8 = I_8X8, True
+        for quadrant in range(4):
+            block = FIRST_BLOCK[quadrant]
+            store_rows(mb.intra_modes + block, 4, 2, splat(_read_intra_mode(d, block), U8, 4))
+    else:
+        mb.kind = I_4X4
+        for index in range(16):
+            mb.intra_modes[CODING_ORDER[index]] = _read_intra_mode(d, CODING_ORDER[index])
+    mb.chroma_mode = cabac_elements.read_chroma_mode(d.cabac, d.s) if d.uses_cabac else read_ue(d.cabac.stream, 3)
+
+
+@kernel
+def _read_pcm(d: SliceDecoder) -> None:
+    s, stream, stride = d.s, d.cabac.stream, d.s.picture.stride
+    if d.uses_cabac:
+        stop_engine(d.cabac)
+    start = (stream.position + 7) >> 3
+    if start + _PCM_BYTES > stream.size:
+        stream.corrupt = True
+        return
+    samples = stream.data + start
+    for y in range(16):
+        store(s.luma + y * stride, load(samples + 16 * y, 16))
+    store_rows(s.chroma, stride, 16, interleave(load_rows(samples + 256, 8, 8, 8), load_rows(samples + 320, 8, 8, 8)))
+    s.mb.kind, s.mb.cbp, s.mb.coded, d.qp_delta = I_PCM, 47, ALL_CODED, 0
+    store(s.mb.total_coeff, splat(16, U8, 24))
+    stream.position = 8 * (start + _PCM_BYTES)
+    if d.uses_cabac:
+        start_engine(d.cabac)
+
+
+@inline
+def _derive_direct(d: SliceDecoder, quadrants: int) -> None:
+    if not derive_direct(d.s, quadrants):
+        d.lacks_colocated_reference = True
+
+
+@inline
+def _read_sub_types(d: SliceDecoder) -> int:
+    """The four sub_mb_type, giving the quadrants that each list has vectors for."""
+    s, uses, direct = d.s, 0, 0
+    for quadrant in range(4):
+        if d.uses_cabac:
+            sub_type = cabac_elements.read_sub_mb_type(d.cabac, s.list_count)
+        else:
+            sub_type = read_ue(d.cabac.stream, SUB_TYPE_COUNT[s.list_count] - 1)
+        meaning = SUB_TYPES[s.list_count][sub_type]
+        s.mb.sub_partition[quadrant] = meaning[0]
+        uses |= meaning[1] << quadrant
+        direct |= (meaning[1] == 0) << quadrant
+    if direct:
+        _derive_direct(d, direct)
+    return uses
+
+
+@inline
+def _read_ref_idx(d: SliceDecoder, which: int, block: int) -> int:
+    highest = d.s.list_length[which] - 1
+    if highest == 0:
+        return 0
+    if d.uses_cabac:
+        return cabac_elements.read_ref_idx(d.cabac, d.s, which, block)
+    return 1 - read_bits(d.cabac.stream, 1) if highest == 1 else read_ue(d.cabac.stream, highest)
+
+
+@inline
+def _read_vector(d: SliceDecoder, which: int, ref: int, block: int, width: int, height: int) -> None:
+    s, blocks = d.s, covered_blocks(block, width, height)
+    predicted = predict_mv(s, which, ref, block, width, height)
+    if d.uses_cabac:
+        x, y = cabac_elements.read_mvd(d.cabac, s, which, block)
+        set_mvd(s.mb, which, blocks, x, y)
+    else:
+        x = read_se(d.cabac.stream)
+        y = read_se(d.cabac.stream)
+    set_mv(s.mb, which, blocks, make_mv(mv_x(predicted) + x, mv_y(predicted) + y))
+
+
+@kernel
+def _read_inter_prediction(d: SliceDecoder, mb_type: int) -> None:
+    """mb_pred and sub_mb_pred (7.3.5.1, 7.3.5.2): first all reference indices, then all vectors."""
+    s, mb = d.s, d.s.mb
+    mb.kind, mb.partition = INTER, INTER_TYPES[s.list_count][mb_type][0]
+    width, height = part_size(mb.partition, 4)
+    uses = _read_sub_types(d) if mb.partition == QUARTERS else INTER_TYPES[s.list_count][mb_type][1]
+    refs_are_zero = s.list_count == 1 and mb_type == P_8X8_REF0
+    parts = uses
+    while parts:
+        which, block = trailing_zeros(parts) >> 2, FIRST_BLOCK[trailing_zeros(parts) & 3]
+        parts &= parts - 1
+        ref = 0 if refs_are_zero else _read_ref_idx(d, which, block)
+        set_reference(s, which, covered_blocks(block, width, height), ref)
+    parts = uses
+    while parts:
+        which, quadrant = trailing_zeros(parts) >> 2, trailing_zeros(parts) & 3
+        parts &= parts - 1
+        split = mb.sub_partition[quadrant]
+        corners = PART_STARTS[split]
+        while corners:
+            block = FIRST_BLOCK[quadrant] + (FIRST_BLOCK[trailing_zeros(corners)] >> 1)
+            corners &= corners - 1
+            _read_vector(d, which, mb.ref[which][quadrant], block, width >> (split >> 1), height >> (split & 1))
+
+
+@inline
+def _read_pattern(d: SliceDecoder) -> None:
+    """coded_block_pattern, and the transform size of an inter macroblock."""
+    s, mb = d.s, d.s.mb
+    if d.uses_cabac:
+        mb.cbp = cabac_elements.read_cbp(d.cabac, s)
+    else:
+        mb.cbp = CODED_BLOCK_PATTERN[int(is_intra(mb))][read_ue(d.cabac.stream, 47)]
+    if mb.cbp & 15 and s.transform_8x8_mode and not is_intra(mb) and view(mb.sub_partition, I32)[0] == 0:
+        mb.transform_8x8 = _read_transform_size(d)
+
+
+@inline
+def _read_qp(d: SliceDecoder) -> None:
+    delta = cabac_elements.read_qp_delta(d.cabac, d.qp_delta) if d.uses_cabac else read_se(d.cabac.stream)
+    d.qp_delta = checked(d.cabac.stream, delta, -26, 25)
+    qp = d.qp + d.qp_delta
+    d.qp = qp + 52 * ((qp < 0) - (qp > 51))
+
+
+@kernel
+def decode_macroblock(d: SliceDecoder) -> None:
+    """macroblock_layer, for the blank current macroblock."""
+    s, mb, first_intra = d.s, d.s.mb, FIRST_INTRA_TYPE[d.s.list_count]
+    if d.uses_cabac:
+        mb_type = cabac_elements.read_mb_type(d.cabac, s)
+    else:
+        mb_type = read_ue(d.cabac.stream, first_intra + PCM_TYPE)
+    if mb_type == first_intra + PCM_TYPE:
+        _read_pcm(d)
+        return
+    if mb_type >= first_intra:
+        _read_intra_prediction(d, mb_type - first_intra)
+    elif mb_type == 0 and s.list_count == 2:
+        mb.kind = DIRECT
+        _derive_direct(d, _ALL_QUADRANTS)
+    else:
+        _read_inter_prediction(d, mb_type)
+    if mb.kind != I_16X16:
+        _read_pattern(d)
+    if mb.cbp or mb.kind == I_16X16:
+        _read_qp(d)
+        read_residual(d)
+    else:
+        d.qp_delta = 0
+    mb.qp = d.qp
+    if not reconstruct_macroblock(s, d.residual):
+        d.cabac.stream.corrupt = True
+    clear_residual(d)
+
+
+@inline
+def decode_skipped_macroblock(d: SliceDecoder) -> None:
+    """P_Skip or B_Skip."""
+    s = d.s
+    if s.list_count == 1:
+        derive_p_skip(s)
+    else:
+        s.mb.kind = SKIP
+        _derive_direct(d, _ALL_QUADRANTS)
+    s.mb.qp, d.qp_delta = d.qp, 0
+    predict_inter(s, s.luma, s.chroma, s.picture.stride)

@@ -1,0 +1,173 @@
+"""A picture on its way through the decoder, and the memory that pictures take turns in."""
+
+import ctypes
+import threading
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mvcodec.core.frame import Frame
+from mvcodec.core.macroblock import Macroblock
+from mvcodec.core.picture import BORDER_X, BORDER_Y, COMPLETE, Picture
+from mvcodec.core.references import Reference, ReferenceList
+from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.core.syntax.sps import Sps, View
+from mvcodec.decoder.access_units import CodedPicture, CodedSlice
+from mvcodec.decoder.slice_data import blank_macroblocks
+
+if TYPE_CHECKING:
+    from mvcodec.decoder.analysis import PictureInfo
+
+
+def picture_bytes(sps: Sps, working: int, waiting: int) -> int:
+    """The memory for `working` pictures with borders and macroblock records, and `waiting` output frames."""
+    count = sps.width_in_mbs * sps.height_in_mbs
+    padded = (16 * sps.width_in_mbs + 2 * BORDER_X) * (16 * sps.height_in_mbs + 2 * BORDER_Y) * 3 // 2
+    return working * (padded + count * ctypes.sizeof(Macroblock)) + waiting * count * 384
+
+
+def macroblock_field(storage: Picture, name: str) -> np.ndarray:
+    """One field of all the macroblock records, by address."""
+    records: Any = storage.mbs
+    table = np.frombuffer(records, _record_type())
+    return table[name if name in (table.dtype.names or ()) else "_" + name]
+
+
+@cache
+def _record_type() -> np.dtype:
+    return np.dtype(Macroblock)
+
+
+class PicturePool:
+    """Hands out picture memory of one size. Using it again saves the system's cost of fresh pages."""
+
+    def __init__(self, width_in_mbs: int, height_in_mbs: int) -> None:
+        self.size = width_in_mbs, height_in_mbs
+        self.free: list[Picture] = []
+
+    def take(self) -> Picture:
+        storage = self.free.pop() if self.free else Picture.allocate(*self.size)
+        storage.restart()
+        return storage
+
+    @cached_property
+    def grey(self) -> Picture:
+        """Stands in for a missing reference when there is no other picture."""
+        storage = self.take()
+        luma: Any = storage.luma
+        luma.base[:] = 128
+        blank_macroblocks(storage, np.ones(self.size, np.uint8))  # type: ignore[arg-type]
+        storage.rows_done[0] = COMPLETE
+        return storage
+
+
+class Lists(NamedTuple):
+    """A slice's reference lists, fixed at the time of planning, with a stand-in for each missing picture."""
+
+    entries: list[list[Reference[Picture]]]
+    sources: list[list["DecodedPicture | None"]]
+    """The same entries; None where the picture is missing."""
+
+
+class PlannedSlice(NamedTuple):
+    coded: CodedSlice
+    lists: Lists
+
+
+class Surroundings(NamedTuple):
+    """What concealment can draw on."""
+
+    same_time: list["DecodedPicture"]
+    """The views of the access unit that come earlier in coding order."""
+    earlier: dict[int, list["DecodedPicture"]]
+    """By rank: pictures of earlier access units."""
+    side: dict[SideKind, SideData]
+
+
+class DecodedPicture:
+    """One view component. Its memory returns to the pool when nothing refers to it any more."""
+
+    def __init__(self, pool: PicturePool, coded: CodedPicture, view: int, rank: int, poc: int) -> None:
+        self._pool = pool
+        self.storage = pool.take()
+        self.coded, self.header, self.rank, self.poc = coded, coded.header, rank, poc
+        self.view = view
+        """The view order index."""
+        self.number = 0
+        """That of its access unit."""
+        self.declared_views: list[View] = []
+        self.slices: list[PlannedSlice] = []
+        self.surroundings = Surroundings([], {}, {})
+        self.lost_before = 0
+        """How many reference pictures of the view frame_num shows to be lost."""
+        self.doubtful = False
+        """Whether its lists may differ from the encoder's."""
+
+        self.done = threading.Event()
+        self.problems: list[str] = []
+        self.concealed = 0
+        self.uses_missing = False
+        self.frame: Frame | None = None
+        self.checksum: int | None = None
+        self.info: PictureInfo | None = None
+
+        self.damaged = False
+        self.approximate = False
+        """Predicted from before the point at which decoding started."""
+
+    def __del__(self) -> None:
+        if hasattr(self, "storage"):
+            self._pool.free.append(self.storage)
+
+    def resolve(self, lists: list[ReferenceList["DecodedPicture"]]) -> Lists:
+        """Fix the lists of one of its slices. Later marking changes the entries, and must not change the result."""
+        resolved = Lists([], [])
+        for entries in lists:
+            fixed, sources = [], []
+            for entry in entries:
+                source = entry.picture if entry and entry.picture and entry.picture._pool is self._pool else None
+                storage = source.storage if source else self._stand_in()
+                entry = entry or Reference(None, None)
+                fixed.append(Reference(storage, entry.poc, 0, entry.long_term_frame_idx, entry.inter_view))
+                sources.append(source)
+            resolved.entries.append(fixed)
+            resolved.sources.append(sources)
+        return resolved
+
+    def nearest_earlier(self) -> "DecodedPicture | None":
+        """The picture of the same view that is nearest in time, of those decoded before."""
+        earlier = self.surroundings.earlier.get(self.rank, [])
+        if self.header.is_idr:
+            return max(earlier, key=lambda picture: picture.poc, default=None)
+        return min(earlier, key=lambda picture: (abs(picture.poc - self.poc), picture.poc), default=None)
+
+    def _stand_in(self) -> Picture:
+        nearest = self.nearest_earlier()
+        return nearest.storage if nearest else self._pool.grey
+
+    def settle(self, tolerate_missing: bool) -> bool:
+        """Once it and all earlier pictures are decoded: inherit damage from its references, and let go of them.
+
+        With `tolerate_missing`, a missing reference is no fault but makes the picture approximate, which is returned.
+        """
+        sources = {source for each in self.slices for sources in each.lists.sources for source in sources if source}
+        suspects = [source for source in sources if source.damaged or source.approximate]
+        if suspects:
+            used = macroblock_field(self.storage, "ref_id")
+            suspects = [source for source in suspects if (used == source.storage.id).any()]
+        if tolerate_missing:
+            self.approximate = self.uses_missing or any(source.approximate for source in suspects)
+        elif self.uses_missing:
+            self.problems.append("it is predicted from a picture that is missing")
+        doubtful = self.doubtful and any(each.lists.entries for each in self.slices)
+        inherited = any(source.damaged for source in suspects)
+        self.damaged = not self.approximate and (bool(self.problems) or doubtful or inherited)
+        self.slices, self.surroundings, self.coded = [], Surroundings([], {}, {}), CodedPicture(self.header)
+        return self.approximate
+
+    def take_frame(self) -> Frame:
+        """Hand over the output frame, which a reference picture has no need to keep."""
+        frame, self.frame = self.frame, None
+        assert frame is not None
+        return frame

@@ -1,0 +1,129 @@
+"""Turns each access unit into pictures that are ready to be decoded, with a stand-in for each view that is lost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from mvcodec.core.limits import check_buffer_size
+from mvcodec.core.references import Reference
+from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.core.syntax.sps import Sps
+from mvcodec.decoder.access_units import AccessUnit, CodedPicture
+from mvcodec.decoder.layout import ViewLayout
+from mvcodec.decoder.pictures import DecodedPicture, PicturePool, Surroundings, picture_bytes
+from mvcodec.decoder.recovery import Recovery, Standing, is_random_access
+from mvcodec.decoder.views import ViewState
+
+
+@dataclass
+class PlannedUnit:
+    """An access unit whose pictures can be decoded, in this order or at once."""
+
+    number: int
+    coded: AccessUnit
+    pictures: list[DecodedPicture]
+    output_ranks: set[int]
+    sps: Sps
+    """That of the base view, which gives the format and the reordering."""
+    poc: int
+    starts_sequence: bool
+    random_access: bool
+    standing: Standing
+
+
+class Planner:
+    """Does all that must happen in coding order, so that the pictures themselves can be decoded on any thread."""
+
+    def __init__(self, ranks: Sequence[int] | None) -> None:
+        self.layout = ViewLayout()
+        self.count = 0
+        self._ranks = ranks
+        self._states: dict[int, ViewState] = {}
+        self._pools: dict[tuple[int, int], PicturePool] = {}
+        self._sets: dict[int, Sps] = {}
+        self._recovery: Recovery | None = None
+        self._side: dict[SideKind, SideData] = {}
+
+    def plan(self, unit: AccessUnit) -> PlannedUnit | None:
+        """Plan the next access unit. None says that it is of a sequence without any of the chosen views."""
+        layout = self.layout
+        layout.update(unit)
+        chosen = layout.choose(self._ranks)
+        required = sorted(layout.required_for(chosen))
+        if not required:
+            return None
+        restarts = self._note_start(unit)
+        self._sets |= {view: picture.header.sps for view, picture in unit.pictures.items()}
+        coded = {view: unit.pictures.get(view) or self._stand_in(unit, view) for view in required}
+        sps = self._sets.get(0, unit.header.sps)
+        self._check_memory([picture.header.sps for picture in coded.values()], sps.reorder_depth)
+        random_access = is_random_access(unit)
+        pictures = self._plan_pictures(coded, random_access)
+        header, poc = pictures[0].header, pictures[0].poc
+        assert self._recovery is not None
+        self.count += 1
+        return PlannedUnit(
+            self.count - 1,
+            unit,
+            pictures,
+            {layout.ranks[view] for view in chosen},
+            sps,
+            0 if header.resets_references else poc,
+            restarts or header.resets_references,
+            random_access,
+            self._recovery.standing(unit, poc),
+        )
+
+    def _note_start(self, unit: AccessUnit) -> bool:
+        """Begin afresh where the unit starts a sequence, and say whether it does."""
+        is_idr, size = unit.header.is_idr, _size(unit.header.sps)
+        first_view = next(iter(unit.pictures))
+        resized = first_view in self._sets and _size(self._sets[first_view]) != size
+        spliced = unit.follows_end_of_sequence and (unit.recovery_point is not None or is_idr)
+        restarts = self._recovery is None or resized or spliced
+        if restarts:
+            self._recovery, self._states, self._sets = Recovery(unit), {}, {}
+            self._pools = {key: pool for key, pool in self._pools.items() if key == size}
+            if not self._recovery.is_valid_start:
+                unit.problems.append("the sequence does not start at a random-access point")
+        self._side = unit.side if is_idr or restarts else self._side | unit.side
+        return restarts or is_idr
+
+    def _stand_in(self, unit: AccessUnit, view: int) -> CodedPicture:
+        """A picture without slices, numbered and marked like another view's."""
+        header = unit.header
+        return CodedPicture(replace(header, sps=self._sets.get(view, header.sps)))
+
+    def _check_memory(self, sets: list[Sps], reorder_depth: int) -> None:
+        working = 2
+        check_buffer_size(sum(picture_bytes(sps, sps.max_num_ref_frames + working, reorder_depth + 1) for sps in sets))
+
+    def _plan_pictures(self, coded: dict[int, CodedPicture], random_access: bool) -> list[DecodedPicture]:
+        layout = self.layout
+        pictures: dict[int, DecodedPicture] = {}
+        states = {view: self._state(view, picture.header.sps) for view, picture in coded.items()}
+        earlier = {layout.ranks[view]: state.pictures for view, state in states.items()}
+        offered: dict[int, Reference[DecodedPicture]] = {}
+        for view, state in states.items():
+            picture = state.begin(coded[view], view, layout.ranks[view], random_access)
+            picture.number, picture.declared_views = self.count, layout.views
+            picture.surroundings = Surroundings(list(pictures.values()), earlier, self._side)
+            mvc, views = picture.header.mvc, picture.header.sps.views
+            refs = views[view].refs(mvc.anchor_pic_flag) if mvc and 0 < view < len(views) else ([], [])
+            state.plan(picture, [[offered.get(view_id) for view_id in view_ids] for view_ids in refs])
+            pictures[view] = picture
+            if mvc is None or mvc.inter_view_flag or not coded[view].slices:
+                offered[layout.views[view].view_id] = Reference(picture, picture.poc, inter_view=True)
+        return list(pictures.values())
+
+    def _state(self, view: int, sps: Sps) -> ViewState:
+        size = _size(sps)
+        if view not in self._states or self._states[view].pool.size != size:
+            if size not in self._pools:
+                self._pools = {state.pool.size: state.pool for state in self._states.values()}
+                self._pools[size] = PicturePool(*size)
+            self._states[view] = ViewState(self._pools[size])
+        return self._states[view]
+
+
+def _size(sps: Sps) -> tuple[int, int]:
+    return sps.width_in_mbs, sps.height_in_mbs

@@ -1,0 +1,107 @@
+"""Decodes one picture from its slices, and conceals what they do not cover. It runs on any thread."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from mvcodec.core.checksums import picture_checksum
+from mvcodec.core.frame import Frame
+from mvcodec.core.picture import COMPLETE
+from mvcodec.core.syntax.bits import payload_bits
+from mvcodec.decoder.bitstream import PADDING
+from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
+from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows
+from mvcodec.decoder.slice_state import SliceDecoder
+
+_TOLERATED_BITS = 64
+"""How much may follow a slice's last macroblock before it counts as damage."""
+
+
+class PictureTask:
+    """The work on one picture. It waits only for pictures that were started before it."""
+
+    def __init__(self, conceal: str | None, analyse: bool) -> None:
+        self._conceal_method, self._analyse = conceal, analyse
+        self._local = threading.local()
+
+    def run(self, picture: DecodedPicture, wanted: bool, checksum: bool) -> None:
+        """Decode `picture`, and give it an output frame and a checksum as asked."""
+        try:
+            lost = self._decode(picture)
+        finally:
+            picture.storage.rows_done[0] = COMPLETE
+            picture.done.set()
+        if wanted or checksum:
+            frame = picture.storage.to_frame(*picture.header.sps.crop)
+            picture.frame = frame if wanted else None
+            if checksum:
+                picture.checksum = picture_checksum(frame, picture.view, picture.header.pic_order_cnt_lsb)
+        if wanted and self._analyse and picture.slices:
+            from mvcodec.decoder.analysis import analyse_picture
+
+            picture.info = analyse_picture(picture, lost)
+
+    def _decode(self, picture: DecodedPicture) -> np.ndarray:
+        """Fill the picture's memory, and flag the macroblocks that were concealed."""
+        if not hasattr(self._local, "decoder"):
+            self._local.decoder = SliceDecoder()
+        decoder, storage = self._local.decoder, picture.storage
+        decoder.s.picture, decoder.finished_rows, decoder.finishes_rows = storage, 0, True
+        lost = np.ones(storage.width_in_mbs * storage.height_in_mbs, np.uint8)
+        starts = [each.coded.header.first_mb_in_slice for each in picture.slices]
+        end, corrupt = 0, False
+        for planned, start, limit in zip(picture.slices, starts, [*starts[1:], len(lost)], strict=False):
+            decoder.finishes_rows &= start == end
+            end, intact = _decode_slice(decoder, picture, planned, limit)
+            lost[start:end] = 0
+            corrupt |= not intact
+        if not decoder.finishes_rows or end < len(lost):
+            self._conceal(picture, lost)
+            cause = "corrupt" if corrupt else "missing"
+            extent = f"a slice is {cause}; {picture.concealed} of {len(lost)} macroblocks are concealed"
+            picture.problems.append(extent if picture.slices else "the picture is missing and is concealed")
+        elif corrupt:
+            picture.problems.append("a slice does not end where its data does")
+        finish_rows(decoder, storage.height_in_mbs)
+        return lost
+
+    def _conceal(self, picture: DecodedPicture, lost: Any) -> None:
+        from mvcodec.decoder.conceal import DamagedPicture, conceal_picture
+
+        storage, (same_time, earlier, side) = picture.storage, picture.surroundings
+        picture.concealed = int(lost.sum())
+        blank_macroblocks(storage, lost)
+        previous = picture.nearest_earlier()
+        then = [each for pictures in earlier.values() for each in pictures if previous and each.poc == previous.poc]
+        others, others_previous = (_planes(pictures, picture) for pictures in (same_time, then))
+        own_previous = others_previous.pop(picture.rank, None)
+        flags = lost.reshape(storage.height_in_mbs, storage.width_in_mbs).astype(bool)
+        damaged = DamagedPicture(storage.planes(), flags, picture.rank, own_previous, others, others_previous, side)
+        conceal_picture(damaged, self._conceal_method)
+
+
+def _planes(pictures: list[DecodedPicture], like: DecodedPicture) -> dict[int, Frame]:
+    """The samples, by rank, of those pictures that have the right size, once they are decoded."""
+    for picture in pictures:
+        picture.done.wait()
+    shape = like.storage.planes().y.shape
+    return {picture.rank: planes for picture in pictures if (planes := picture.storage.planes()).y.shape == shape}
+
+
+def _decode_slice(decoder: Any, picture: DecodedPicture, planned: PlannedSlice, limit: int) -> tuple[int, bool]:
+    """Give the address after the last macroblock that was decoded, and whether the slice was intact."""
+    (header, rbsp, data_start), lists = planned
+    decoder.s.configure(header, picture.storage, picture.poc, lists.entries)
+    decoder.uses_cabac, decoder.qp = header.pps.entropy_coding_mode_flag, header.qp
+    stream = decoder.cabac.stream
+    stream.data = np.frombuffer(rbsp + PADDING, np.uint8)
+    stream.size, stream.end, stream.position = len(rbsp), payload_bits(rbsp), data_start
+    end = decode_slice_data(decoder, 1 + header.cabac_init_idc if header.list_count else 0, limit)
+    picture.uses_missing |= decoder.lacks_colocated_reference
+    for which, sources in enumerate(lists.sources):
+        if None in sources:
+            refs = macroblock_field(picture.storage, "ref")[header.first_mb_in_slice : end, which]
+            missing = np.array([source is None for source in sources] + [False])
+            picture.uses_missing |= bool(missing[refs].any())
+    return end, not stream.corrupt and stream.end - stream.position <= _TOLERATED_BITS

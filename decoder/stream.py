@@ -1,0 +1,186 @@
+"""The decoder: bytes in, frames out.
+
+Access units pass through five stages. `access_units` groups the NAL units, `planning` builds the reference lists,
+`slices` decodes each picture on a thread of its own, `verification` checks it, and `output` puts it into order.
+"""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
+from typing import Any, Self
+
+from mvcodec.core.errors import InputError
+from mvcodec.core.syntax.side_data import SideKind
+from mvcodec.decoder.access_units import AccessUnit, AccessUnitReader
+from mvcodec.decoder.faults import Fault, FaultLog
+from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
+from mvcodec.decoder.pictures import DecodedPicture
+from mvcodec.decoder.planning import PlannedUnit, Planner
+from mvcodec.decoder.recovery import Standing
+from mvcodec.decoder.slices import PictureTask
+from mvcodec.decoder.verification import Verifier
+
+__all__ = ["DecodedUnit", "Fault", "StreamDecoder"]
+
+_MAX_THREADS = 256
+_DEFAULT_THREADS = 8
+"""Pictures wait for their references, so further threads mostly cost memory."""
+
+
+class StreamDecoder:
+    """Decodes an Annex B byte stream that arrives in pieces. The output is the same for any number of threads."""
+
+    def __init__(
+        self,
+        *,
+        views: Sequence[int] | None = None,
+        strict: bool = False,
+        threads: int | None = None,
+        conceal: str | None = None,
+        analyse: bool = False,
+    ) -> None:
+        _check_options(views, threads, conceal)
+        self._threads = threads or min(_usable_cores(), _DEFAULT_THREADS)
+        self._task = PictureTask(conceal, analyse)
+        self._log = FaultLog(strict)
+        self.faults = self._log.faults
+        self._reader = AccessUnitReader(skip_foreign_views=views is not None)
+        self._planner = Planner(views)
+        self.layout = self._planner.layout
+        self._verifier = Verifier(self._log)
+        self._output = OutputQueue()
+        self._first: AccessUnit | None = None
+        self._running: deque[tuple[PlannedUnit, list[Any]]] = deque()
+        self._executor: Any = None
+        self.has_checksums = False
+
+    def feed(self, data: bytes) -> Iterator[DecodedUnit]:
+        """Take more of the stream, and yield the frames that are ready, in output order."""
+        return self._decode(self._reader.feed(data))
+
+    def finish(self) -> Iterator[DecodedUnit]:
+        """Yield the remaining frames."""
+        yield from self._decode(self._reader.finish())
+        if self._first:
+            self._start(self._first)
+        while self._running:
+            yield from self._retire()
+        for record in self._verifier.finish():
+            yield from self._output.push(record)
+        yield from self._output.flush(self._verifier.surely_lost)
+        if not self._output.count:
+            self._log.add(Fault("the stream ends before its first recovery point", self._planner.count))
+        self.close()
+
+    def close(self) -> None:
+        """Stop the threads. The pictures under way are finished, as each may be waiting for an earlier one."""
+        if self._executor is not None:
+            self._executor.shutdown()
+            self._executor = None
+        self._running.clear()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _decode(self, units: Iterable[AccessUnit]) -> Iterator[DecodedUnit]:
+        for unit in units:
+            if not self._planner.count:
+                # If the first unit lacks a view, the second shows whether that view is lost or was never there.
+                self.layout.update(unit)
+                if self._first is None and not self.layout.is_complete:
+                    self._first = unit
+                    continue
+                if self._first:
+                    self._start(self._first)
+                    self._first = None
+            self._start(unit)
+            while self._running and self._must_retire():
+                yield from self._retire()
+
+    def _must_retire(self) -> bool:
+        """The oldest unit is waited for only when the threads have enough work behind it."""
+        behind = sum(len(futures) for _, futures in self._running) - len(self._running[0][1])
+        return behind >= 2 * self._threads or all(future.done() for future in self._running[0][1])
+
+    def _start(self, coded: AccessUnit) -> None:
+        unit = self._planner.plan(coded)
+        if unit is None:
+            return
+        self.has_checksums |= SideKind.CHECKSUMS in coded.side
+        futures = []
+        for picture in unit.pictures:
+            wanted = picture.rank in unit.output_ranks
+            if self._threads == 1:
+                self._task.run(picture, wanted, self.has_checksums)
+            else:
+                futures.append(self._pool().submit(self._task.run, picture, wanted, self.has_checksums))
+        self._running.append((unit, futures))
+
+    def _pool(self) -> Any:
+        if self._executor is None:
+            from concurrent.futures import ThreadPoolExecutor
+
+            self._executor = ThreadPoolExecutor(self._threads, "mvcodec-decode")
+        return self._executor
+
+    def _retire(self) -> Iterator[DecodedUnit]:
+        unit, futures = self._running.popleft()
+        for future in futures:
+            future.result()
+        record = _record(unit)
+        self._log.add(*record.faults)
+        for verified in self._verifier.push(record):
+            yield from self._output.push(verified)
+
+
+def _record(unit: PlannedUnit) -> UnitRecord:
+    """Gather what the unit's pictures have found, and let go of what they were decoded from."""
+    coded, faults = unit.coded, [Fault(problem, unit.number) for problem in unit.coded.problems]
+    hidden = unit.standing == Standing.LEADING
+    for picture in unit.pictures:
+        hidden |= picture.settle(tolerate_missing=unit.standing != Standing.NORMAL)
+    if not hidden:
+        faults += [Fault(problem, unit.number, each.rank) for each in unit.pictures for problem in each.problems]
+    shown: list[DecodedPicture] = sorted((each for each in unit.pictures if each.frame), key=lambda each: each.rank)
+    result = DecodedUnit(
+        0,
+        shown[0].header.sps.format if shown[0].header.sps.crop != unit.sps.crop else unit.sps.format,
+        {picture.rank: picture.take_frame() for picture in shown},
+        {kind: record for kind, record in coded.side.items() if kind != SideKind.CHECKSUMS},
+        any(picture.damaged for picture in shown),
+        {picture.rank: picture.info for picture in shown if picture.info},
+    )
+    return UnitRecord(
+        unit.number,
+        result,
+        unit.poc,
+        unit.sps.reorder_depth,
+        unit.starts_sequence,
+        unit.random_access,
+        faults,
+        hidden,
+        coded.side.get(SideKind.CHECKSUMS),
+        {picture.rank: picture.checksum for picture in unit.pictures if picture.checksum is not None},
+        sum(picture.concealed for picture in unit.pictures),
+        len(coded.problems) + max(picture.lost_before for picture in unit.pictures),
+    )
+
+
+def _check_options(views: Sequence[int] | None, threads: int | None, conceal: str | None) -> None:
+    if views is not None and not (len(views) and all(isinstance(view, Integral) and view >= 0 for view in views)):
+        raise InputError(f"--views is {views!r}; it takes one or more view numbers from 0")
+    if threads is not None and not (isinstance(threads, Integral) and 1 <= threads <= _MAX_THREADS):
+        raise InputError(f"--threads is {threads!r}; it takes a whole number from 1 to {_MAX_THREADS}")
+    if conceal is not None:
+        from mvcodec.decoder.conceal import METHODS
+
+        if conceal not in METHODS:
+            raise InputError(f"--conceal is {conceal!r}; it takes {', '.join(METHODS)}")
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,79 @@
+"""What each view carries from picture to picture: order counts and reference frames, kept usable through losses."""
+
+from dataclasses import replace
+
+from mvcodec.core.order import OrderCounter
+from mvcodec.core.references import InterView, ReferenceBuffer
+from mvcodec.core.syntax.slice_header import SliceHeader
+from mvcodec.decoder.access_units import CodedPicture
+from mvcodec.decoder.pictures import DecodedPicture, PicturePool, PlannedSlice
+
+
+class ViewState:
+    """One view between two access units."""
+
+    def __init__(self, pool: PicturePool) -> None:
+        self.pool = pool
+        self.references: ReferenceBuffer[DecodedPicture] = ReferenceBuffer()
+        self.latest: DecodedPicture | None = None
+        self._order = OrderCounter()
+        self._unreliable = False
+        """Whether the references may differ from the encoder's."""
+        self._random_access: DecodedPicture | None = None
+        """The picture from which they will be right again, until the first picture that follows it in output order."""
+
+    @property
+    def pictures(self) -> list[DecodedPicture]:
+        """The earlier pictures that are still at hand."""
+        held = [frame.picture for frame in self.references.frames]
+        return [picture for picture in (*held, self.latest) if picture]
+
+    def begin(self, coded: CodedPicture, view: int, rank: int, random_access: bool) -> DecodedPicture:
+        """Give the next picture its order count and its memory."""
+        header = coded.header
+        lost_frames = self._fill_gap(header)
+        picture = DecodedPicture(self.pool, coded, view, rank, self._order.advance(header).frame)
+        if lost_frames and not header.sps.gaps_in_frame_num_value_allowed_flag:
+            picture.lost_before, self._unreliable = lost_frames, True
+            picture.problems.append(f"frame_num skips {lost_frames} reference picture{'s' * (lost_frames > 1)}")
+        if header.is_idr:
+            self._unreliable, self._random_access = False, None
+        elif random_access and self._unreliable:
+            self._random_access = picture
+        elif self._random_access and picture.poc > self._random_access.poc:
+            self._forget_before(self._random_access)
+        picture.doubtful = self._unreliable and not random_access
+        return picture
+
+    def plan(self, picture: DecodedPicture, inter_view: InterView[DecodedPicture]) -> None:
+        """Build the reference lists of the picture's slices, and then apply its marking."""
+        previous: PlannedSlice | None = None
+        for _, coded in sorted(picture.coded.slices.items()):
+            if previous and _list_syntax(previous.coded.header) == _list_syntax(coded.header):
+                previous = PlannedSlice(coded, previous.lists)
+            else:
+                lists = self.references.lists(coded.header, picture.poc, inter_view)
+                previous = PlannedSlice(coded, picture.resolve(lists))
+            picture.slices.append(previous)
+        self._unreliable |= not self.references.mark(picture.header, picture, picture.poc)
+        self.latest = picture
+
+    def _fill_gap(self, header: SliceHeader) -> int:
+        """8.2.5.2. Frames that the sliding window would drop at once are not made."""
+        missing = self.references.missing_frame_nums(header)
+        for frame_num in missing[-max(header.sps.max_num_ref_frames, 1) :]:
+            filler = replace(header, frame_num=frame_num, nal_ref_idc=1, markings=None, delta_pic_order_cnt=[0, 0])
+            poc = self._order.advance(filler).frame if header.sps.pic_order_cnt_type else None
+            self.references.mark(filler, None, poc)
+        return len(missing)
+
+    def _forget_before(self, picture: DecodedPicture) -> None:
+        """Drop the frames that lost markings have left behind, as if decoding had started at `picture`."""
+        frames = self.references.frames
+        first = next((index for index, frame in enumerate(frames) if frame.picture is picture), 0)
+        del frames[:first]
+        self._unreliable, self._random_access = False, None
+
+
+def _list_syntax(header: SliceHeader) -> tuple:
+    return header.slice_type, header.num_ref_idx_active, header.modifications
