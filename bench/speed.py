@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 READS_FOOTAGE = True
 
 _USUAL_PEER = "x264-simulcast:medium"
+_DECODERS = ("ffmpeg", "edge264", "jm")
 _START_UP = {"help": "--help", "encode": "encode", "decode": "decode", "cold": "both with nothing compiled"}
 
 
@@ -36,6 +37,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--stream", type=Path, action="append", default=[], metavar="FILE", help="a stream to decode; repeatable")
     add("--preset", nargs="+", choices=CHOICES["preset"], default=["medium"], metavar="NAME", help="default: medium")
     add("--peer", action="append", metavar="NAME", help=f"an encoder as in `rd`; repeatable (default: {_USUAL_PEER})")
+    add(
+        "--decoders", nargs="*", choices=_DECODERS, default=_DECODERS, metavar="NAME", help="default: ffmpeg edge264 jm"
+    )
     add("--crf", type=float, default=DEFAULT_CRF, metavar="N", help=f"JM takes it as its QP (default: {DEFAULT_CRF:g})")
     add("--keyint", type=int, default=EncoderOptions.keyint, metavar="N", help="for all (default: %(default)s)")
     add("--threads", type=int, metavar="N", help="timed beside one thread (default: one for each core)")
@@ -47,7 +51,7 @@ def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench import timing
     from mvcodec.bench.machine import core_count, describe_machine
     from mvcodec.bench.peers.decoders import STREAM
-    from mvcodec.bench.peers.programs import scratch_folder
+    from mvcodec.bench.peers.programs import PeerError, scratch_folder
 
     EncoderOptions(crf=args.crf, keyint=args.keyint, threads=args.threads)
     if args.repeats < 1:
@@ -66,8 +70,8 @@ def run(args: Namespace) -> dict[str, Any]:
                 shutil.copyfile(stream, folder / STREAM)
             name = str(stream or f"the stream of {args.preset[-1]}")
             try:
-                trials, facts = timing.decoding_trials(folder, thread_counts, result["notes"])
-            except timing.programs.PeerError as error:
+                trials, facts = timing.decoding_trials(folder, args.decoders, thread_counts, result["notes"])
+            except PeerError as error:
                 raise InputError(f"{name}: {error}") from None
             timing.run_in_turn(trials, args.repeats, args.progress)
             rows = timing.summarise_trials(trials, "ffmpeg")

@@ -15,8 +15,6 @@ from mvcodec.bench.peers import programs
 from mvcodec.bench.peers.decoders import DECODERS, STREAM
 from mvcodec.sequences.video import Progress, ReadOptions
 
-_PEER_DECODERS = {"ffmpeg": True, "edge264": True, "jm": False}  # whether each has threads
-
 
 @dataclass
 class Trial:
@@ -56,7 +54,9 @@ def encoding_trial(name: str, codec: Codec, clip: Clip, settings: Settings, keep
     return trial
 
 
-def decoding_trials(folder: Path, thread_counts: Sequence[int], notes: list[str]) -> tuple[list[Trial], dict[str, Any]]:
+def decoding_trials(
+    folder: Path, peers: Sequence[str], thread_counts: Sequence[int], notes: list[str]
+) -> tuple[list[Trial], dict[str, Any]]:
     """Trials on the file STREAM in `folder`, and what it holds. A peer is timed only if it gives our pictures."""
     trials = []
     for threads in thread_counts:
@@ -65,16 +65,16 @@ def decoding_trials(folder: Path, thread_counts: Sequence[int], notes: list[str]
         pictures = sum(view["frames"] for view in found["views"])
         trials.append(Trial("mvcodec", threads, pictures, partial(_time_command, arguments, folder), found["md5"]))
     views = len(found["md5"])
-    for name, has_threads in _PEER_DECODERS.items():
+    for name in peers:
         peer = DECODERS[name]
         try:
-            checksums = peer.decode(folder / STREAM, views, timeout=3600).md5
+            checksums = peer.checksums(folder / STREAM, views)
             if not set(checksums) <= set(found["md5"]):
                 raise programs.PeerError("its pictures differ from ours")
         except programs.PeerError as error:
             notes.append(f"{name} is left out: {error}")
             continue
-        for threads in thread_counts if has_threads else [1]:
+        for threads in [1] if name == "jm" else thread_counts:
             run = partial(programs.measure, peer.timing_command(threads), folder)
             trials.append(Trial(name, threads, found["frames"] * len(checksums), run))
     return trials, {key: found[key] for key in ("width", "height", "frames")} | {"views": views}

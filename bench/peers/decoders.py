@@ -3,7 +3,8 @@
 import hashlib
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +29,8 @@ class Decoded(NamedTuple):
 class PeerDecoder(NamedTuple):
     program: str
     max_views: int
-    read: Callable[["PeerDecoder", Path, int, float], Decoded]
+    write_views: Callable[[str, Path, int, float | None], list[str]]
+    """Given the program, its folder, the number of views and a time limit: writes `view_files`, returns warnings."""
     timing_arguments: Callable[[int], Command] | None = None
     """For a number of threads, the arguments that decode STREAM and write as little as the program allows."""
 
@@ -41,8 +43,18 @@ class PeerDecoder(NamedTuple):
             raise PeerError(f"{self.program} is not timed")
         return [self.program, *self.timing_arguments(threads)]
 
-    def decode(self, stream: Path | bytes, views: int = 1, timeout: float = 120) -> Decoded:
+    def decode(self, stream: Path | bytes, views: int = 1, timeout: float | None = 120) -> Decoded:
         """Decode a stream that holds `views` views. Raises PeerError if the decoder fails or leaves a view out."""
+        with self._files(stream, views, timeout) as (paths, warnings):
+            return Decoded([path.read_bytes() for path in paths], warnings)
+
+    def checksums(self, stream: Path, views: int) -> list[str]:
+        """The `md5` of `decode`, for a stream of any length."""
+        with self._files(stream, views, None) as (paths, _), ExitStack() as files:
+            return [hashlib.file_digest(files.enter_context(path.open("rb")), "md5").hexdigest() for path in paths]
+
+    @contextmanager
+    def _files(self, stream: Path | bytes, views: int, timeout: float | None) -> Iterator[tuple[list[Path], list[str]]]:
         if views > self.max_views > 1:
             raise PeerError(f"{self.program} decodes at most {self.max_views} views, not {views}")
         with scratch_folder() as folder:
@@ -50,59 +62,56 @@ class PeerDecoder(NamedTuple):
                 Path(folder, STREAM).write_bytes(stream)
             else:
                 shutil.copyfile(stream, Path(folder, STREAM))
-            decoded = self.read(self, Path(folder), views, timeout)
-        found, expected = sum(map(bool, decoded.views)), min(views, self.max_views)
-        if found != expected:
-            raise PeerError(f"{self.program} decoded {found} of {expected} views. {' '.join(decoded.warnings[:2])}")
-        return decoded
+            warnings = self.write_views(self.program, Path(folder), views, timeout)
+            paths, expected = view_files(Path(folder)), min(views, self.max_views)
+            if len(paths) != expected:
+                raise PeerError(f"{self.program} decoded {len(paths)} of {expected} views. {' '.join(warnings[:2])}")
+            yield paths, warnings
+
+
+def view_files(folder: Path) -> list[Path]:
+    """The decoded views, in the order of the numbers in their names, which for JM and JMVC are the view_ids."""
+    paths = sorted(folder.glob("view*.yuv"), key=lambda path: int(re.sub(r"\D", "", path.name) or -1))
+    return [path for path in paths if path.stat().st_size]
 
 
 def _ffmpeg_arguments(threads: int) -> Command:
     return ["-nostdin", "-v", "warning", "-threads", threads, "-i", STREAM, "-fps_mode", "passthrough"]
 
 
-def _read_ffmpeg(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
-    done = run([decoder.program, *_ffmpeg_arguments(1), "-f", "rawvideo", "-"], folder, timeout)
-    return Decoded([done.stdout], _lines(done.stderr))
+def _run_ffmpeg(program: str, folder: Path, views: int, timeout: float | None) -> list[str]:
+    return _lines(run([program, *_ffmpeg_arguments(1), "view.yuv"], folder, timeout).stderr)
 
 
 def _jm_arguments(threads: int) -> Command:
     return ["-p", f"InputFile={STREAM}", "-p", "OutputFile=view.yuv", "-p", "DecodeAllLayers=1", "-p", "Silent=1"]
 
 
-def _read_jm(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
-    done = run([decoder.program, *_jm_arguments(1)], folder, timeout)
-    return Decoded([path.read_bytes() for path in view_files(folder)], _complaints(done.stdout + done.stderr))
+def _run_jm(program: str, folder: Path, views: int, timeout: float | None) -> list[str]:
+    return _complaints(b"\n".join(run([program, *_jm_arguments(1)], folder, timeout)))
 
 
-def _read_jmvc(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
-    done = run([decoder.program, STREAM, "view.yuv", views], folder, timeout)
-    return Decoded([path.read_bytes() for path in view_files(folder)], _complaints(done.stdout + done.stderr))
+def _run_jmvc(program: str, folder: Path, views: int, timeout: float | None) -> list[str]:
+    return _complaints(b"\n".join(run([program, STREAM, "view.yuv", views], folder, timeout)))
 
 
-def _read_edge264(decoder: PeerDecoder, folder: Path, views: int, timeout: float) -> Decoded:
-    """edge264 writes Y4M: the base view, or both views side by side where it finds two."""
-    done = base = run([decoder.program, STREAM, "-ksyo"], folder, timeout)
-    if views == 2:
-        done = run([decoder.program, STREAM, "-ksyO"], folder, timeout)
-        views = 1 if len(done.stdout) == len(base.stdout) else 2
-    header, _, body = done.stdout.partition(b"\n")
-    size = re.search(rb"W(\d+) H(\d+)", header)
-    warnings = [line for line in _lines(done.stderr) if re.search(r"[1-9]\d* (UNSUPPORTED|FAIL)", line)]
-    if size is None:
-        return Decoded([], warnings)
-    width, height, marker = int(size[1]), int(size[2]), len(b"FRAME\n")
-    frames = np.frombuffer(body, np.uint8).reshape(-1, marker + width * height * 3 // 2)[:, marker:]
-    luma = frames[:, : width * height].reshape(len(frames), height, views, -1)
-    chroma = frames[:, width * height :].reshape(len(frames), height, views, -1)  # Cb's rows, then Cr's
-    planes = [[part[:, :, view].reshape(len(frames), -1) for part in (luma, chroma)] for view in range(views)]
-    return Decoded([np.hstack(view).tobytes() for view in planes], warnings)
-
-
-def view_files(folder: Path) -> list[Path]:
-    """What JM or JMVC wrote, in the order of the view_id that they put into each name."""
-    paths = sorted(folder.glob("view*.yuv"), key=lambda path: int(re.sub(r"\D", "", path.name) or -1))
-    return [path for path in paths if path.stat().st_size]
+def _run_edge264(program: str, folder: Path, views: int, timeout: float | None) -> list[str]:
+    """edge264 writes Y4M: the base view or, if asked to and if there are two, both side by side."""
+    sizes = []
+    for flags in ("-ksyo", "-ksyO")[:views]:
+        output = run([program, STREAM, flags], folder, timeout, stdout=folder / "packed.y4m")
+        sizes.append((folder / "packed.y4m").stat().st_size)
+    found = len(set(sizes))
+    with (folder / "packed.y4m").open("rb") as packed, ExitStack() as stack:
+        files = [stack.enter_context((folder / f"view{view}.yuv").open("wb")) for view in range(found)]
+        size = re.search(rb"W(\d+) H(\d+)", packed.readline())
+        while size and packed.readline():
+            width, height = int(size[1]), int(size[2])
+            for row_length in (width, width // 2):  # luma, then the rows of Cb and of Cr
+                rows = np.frombuffer(packed.read(height * row_length), np.uint8).reshape(height, found, -1)
+                for view, file in enumerate(files):
+                    file.write(rows[:, view].tobytes())
+    return [line for line in _lines(output.stderr) if re.search(r"[1-9]\d* (UNSUPPORTED|FAIL)", line)]
 
 
 def _lines(output: bytes) -> list[str]:
@@ -115,10 +124,10 @@ def _complaints(output: bytes) -> list[str]:
 
 
 DECODERS = {
-    "ffmpeg": PeerDecoder("ffmpeg", 1, _read_ffmpeg, lambda threads: [*_ffmpeg_arguments(threads), "-f", "null", "-"]),
+    "ffmpeg": PeerDecoder("ffmpeg", 1, _run_ffmpeg, lambda threads: [*_ffmpeg_arguments(threads), "-f", "null", "-"]),
     "edge264": PeerDecoder(
-        "edge264_test", 2, _read_edge264, lambda threads: [STREAM, "-kys" if threads == 1 else "-ky"]
+        "edge264_test", 2, _run_edge264, lambda threads: [STREAM, "-kys" if threads == 1 else "-ky"]
     ),
-    "jm": PeerDecoder("ldecod", 2, _read_jm, _jm_arguments),
-    "jmvc": PeerDecoder("H264AVCDecoderLibTestStatic", 1024, _read_jmvc),
+    "jm": PeerDecoder("ldecod", 2, _run_jm, _jm_arguments),
+    "jmvc": PeerDecoder("H264AVCDecoderLibTestStatic", 1024, _run_jmvc),
 }

@@ -7,9 +7,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from subprocess import DEVNULL, PIPE
+from typing import BinaryIO, NamedTuple
 
 from mvcodec.core.errors import MvcodecError
 
@@ -49,9 +51,10 @@ def locate(program: str) -> Path:
     return Path(path).absolute()
 
 
-def run(command: Command, folder: Path, timeout: float | None = None) -> Output:
-    """Run a command in `folder` and return its output. Raises PeerError if it fails."""
-    return _run([], command, folder, timeout, {})
+def run(command: Command, folder: Path, timeout: float | None = None, *, stdout: Path | None = None) -> Output:
+    """Run a command in `folder` and return its output, or write that to `stdout`. Raises PeerError if it fails."""
+    with stdout.open("wb") if stdout else nullcontext(PIPE) as sink:
+        return _run([], command, folder, timeout, stdout=sink)
 
 
 def measure(command: Command, folder: Path) -> Usage:
@@ -65,7 +68,7 @@ def measure_with_output(
     with scratch_folder() as scratch:
         figures = Path(scratch, "usage")
         stopwatch = [sys.executable, "-I", "-S", Path(__file__).with_name("stopwatch.py"), figures]
-        output = _run(stopwatch, command, folder, None, environment or {})
+        output = _run(stopwatch, command, folder, environment=environment)
         return Usage(*map(float, figures.read_text().split())), output
 
 
@@ -86,24 +89,27 @@ def version(program: str) -> str:
         return "unknown"
     with scratch_folder() as folder:
         words = [str(locate(program)), _VERSION_FLAGS[program]]
-        done = subprocess.run(words, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
+        done = subprocess.run(words, cwd=folder, stdin=DEVNULL, capture_output=True)
     match = re.search(r"\d+\.\d+[\w.+-]*", (done.stdout + done.stderr).decode(errors="replace"))
     return match[0] if match else "unknown"
 
 
 def _run(
-    launcher: Command, command: Command, folder: Path, timeout: float | None, environment: Mapping[str, str]
+    launcher: Command,
+    command: Command,
+    folder: Path,
+    timeout: float | None = None,
+    environment: Mapping[str, str] | None = None,
+    stdout: BinaryIO | int = PIPE,
 ) -> Output:
     program = locate(str(command[0]))
     name = "mvcodec" if "mvcodec" in command[:3] else program.name
     words = [str(word) for word in (*launcher, program, *command[1:])]
-    pipe, variables = subprocess.PIPE, {**os.environ, **environment}
-    with subprocess.Popen(
-        words, cwd=folder, env=variables, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe
-    ) as child:
+    variables = {**os.environ, **(environment or {})}
+    with subprocess.Popen(words, cwd=folder, env=variables, stdin=DEVNULL, stdout=stdout, stderr=PIPE) as child:
         _running.add(child)
         try:
-            output = Output(*child.communicate(timeout=timeout))
+            output = Output(*(data or b"" for data in child.communicate(timeout=timeout)))
         except subprocess.TimeoutExpired:
             child.kill()
             raise PeerError(f"{name} did not finish in {timeout:g} s") from None
