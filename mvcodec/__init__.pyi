@@ -1,5 +1,7 @@
 from .bench.bdrate import bd_rate as bd_rate
 from .bench.bdrate import compare_curves as compare_curves
+from .bench.compare import compare as compare
+from .bench.rd import rd as rd
 from .core.depth import DepthScale as DepthScale
 from .core.errors import DamagedStreamError as DamagedStreamError
 from .core.errors import InputError as InputError
@@ -7,16 +9,39 @@ from .core.errors import MvcodecError as MvcodecError
 from .core.errors import UnsupportedStreamError as UnsupportedStreamError
 from .core.frame import Frame as Frame
 from .core.frame import VideoFormat as VideoFormat
+from .core.tone import Correction as Correction
+from .core.tone import Curve as Curve
+from .core.tone import ToneMap as ToneMap
+from .correction import CorrectedVideo as CorrectedVideo
+from .correction import correct as correct
+from .decoder.analysis import MACROBLOCK_TYPES as MACROBLOCK_TYPES
+from .decoder.analysis import BlockMaps as BlockMaps
+from .decoder.analysis import PictureInfo as PictureInfo
 from .decoding import DecodedVideo as DecodedVideo
 from .decoding import Decoder as Decoder
 from .decoding import Instant as Instant
 from .decoding import decode as decode
 from .decoding import decode_file as decode_file
+from .encoder.illumination import register_method as register_method
+from .encoder.illumination.method import Method as Method
+from .encoder.illumination.method import NoCorrection as NoCorrection
+from .encoder.illumination.method import Pair as Pair
 from .encoding import Encoder as Encoder
 from .encoding import encode as encode
 from .encoding import encode_file as encode_file
+from .inspection import StreamInfo as StreamInfo
+from .inspection import ViewInfo as ViewInfo
+from .inspection import extract as extract
+from .inspection import info as info
 from .sequences.colour import frame_to_rgb as frame_to_rgb
 from .sequences.colour import rgb_to_frame as rgb_to_frame
+from .sequences.lightfield import to_elemental_array as to_elemental_array
+from .sequences.lightfield import to_sub_images as to_sub_images
+from .sequences.lightfield_files import read_light_field as read_light_field
+from .sequences.lightfield_files import write_light_field as write_light_field
+from .sequences.lightfield_optics import FlatObject as FlatObject
+from .sequences.lightfield_optics import refocus as refocus
+from .sequences.lightfield_optics import simulate_pickup as simulate_pickup
 from .sequences.synthetic import SyntheticClip as SyntheticClip
 
 __version__: str

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import os
 import signal
 import sys
@@ -27,6 +28,8 @@ COMMANDS = {
     "synthesize": "render a view between two cameras from depth",
     "integral": "compress and refocus integral images and light fields",
 }
+
+_CODEC_MODULES = {"encode": "mvcodec.encoding", "decode": "mvcodec.decoding"}
 
 _EXAMPLES = """\
 examples:
@@ -107,6 +110,17 @@ def _main_parser() -> Parser:
     return parser
 
 
+def _import_for_good(name: str) -> None:
+    """Import a module out of the garbage collector's sight, which shortens start-up: none of it will be garbage."""
+    if name not in sys.modules:
+        gc.disable()
+        try:
+            import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
+
+
 def _dispatch(words: list[str]) -> int:
     position = next((index for index, word in enumerate(words) if not word.startswith("-")), len(words))
     common = _main_parser().parse_args(words[: position + 1] or ["--help"])
@@ -116,6 +130,8 @@ def _dispatch(words: list[str]) -> int:
     args = parser.parse_args(words[position + 1 :])
     args.quiet = common.quiet or getattr(args, "quiet", False)
 
+    if common.command in _CODEC_MODULES:
+        _import_for_good(_CODEC_MODULES[common.command])
     from mvcodec.console import announce_compiling
 
     with announce_compiling(args):
@@ -166,4 +182,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    return run(sys.argv[1:])
+    status = run(sys.argv[1:])
+    # Spares the search for garbage at exit.
+    gc.freeze()
+    return status

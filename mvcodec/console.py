@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
+from mvcodec.bench.tables import text_table as table  # noqa: F401
+
 Item = TypeVar("Item")
 
 COMPILING = "compiling the codec for this processor; this happens once and takes a minute or so"
@@ -76,15 +78,6 @@ def report_damage(args: Namespace, name: str, faults: Sequence[object]) -> int:
 def counted(count: int, noun: str) -> str:
     """`1 view`, `2 views`."""
     return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Align cells in columns: the first to the left, the others to the right."""
-    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines
-    )
 
 
 def _shows_progress(args: Namespace) -> bool:

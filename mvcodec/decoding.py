@@ -4,21 +4,19 @@ import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.depth import DepthInfo, DepthScale, depth_frame
-from mvcodec.core.errors import DamagedStreamError, InputError, UnsupportedStreamError
+from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, Plane, VideoFormat
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
-from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.sequences.colour import frame_to_rgb
 from mvcodec.sequences.outputs import Outputs, PathName
-from mvcodec.sequences.streams import StreamSource, read_stream, stream_name
+from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream, stream_name
 from mvcodec.sequences.video import Progress
 from mvcodec.sequences.writing import ViewWriter
 
@@ -53,17 +51,12 @@ class Decoder:
         conceal: str | None = None,
         keep_matched: bool = False,
     ) -> None:
-        self._views = None if views is None else _check_views(views)
-        EncoderOptions(threads=threads)
-        if conceal is not None:
-            from mvcodec.decoder.conceal import METHODS
-
-            check_choice("conceal", conceal, METHODS)
+        self._views = None if views is None else list(views) if isinstance(views, Iterable) else [views]
         self._core = StreamDecoder(views=self._views, strict=strict, threads=threads, conceal=conceal)
         self._keep_matched, self._strict = keep_matched, strict
         self._side_faults: list[str] = []
         self._depth_info: DepthInfo | None = None
-        self._copy = True
+        self._last_index: int | None = None
         self.notes: list[str] = []
         """Where illumination matching cannot be undone exactly."""
 
@@ -87,15 +80,11 @@ class Decoder:
 
     def read(self, source: StreamSource) -> Iterator[Instant]:
         """Decode a whole stream, given as bytes or as the name of a `.264`, MKV, MP4 or M2TS file."""
-        count = 0
-        for piece in read_stream(source, base_view_only=self._views == [0]):
-            for instant in self._naming(source, piece):
-                count += 1
-                yield instant
-        for instant in self._naming(source, None):
-            count += 1
-            yield instant
-        if not count:
+        with naming_errors(source):
+            for piece in read_stream(source, base_view_only=self._views == [0]):
+                yield from self.feed(piece)
+            yield from self.finish()
+        if self._last_index is None:
             cause = f" ({self.faults[0]})" if self.faults else ""
             raise InputError(f"{stream_name(source)} holds no H.264 picture{cause}; check that it is a whole stream")
 
@@ -109,18 +98,8 @@ class Decoder:
     def __exit__(self, *failure: object) -> None:
         self.close()
 
-    def _naming(self, source: StreamSource, piece: bytes | None) -> Iterator[Instant]:
-        """Decode a piece, or the end, with the source's name in any error."""
-        try:
-            yield from self.finish() if piece is None else self.feed(piece)
-        except DamagedStreamError as error:
-            remedy = "; without --strict the damage is concealed" if self._strict else ""
-            raise DamagedStreamError(f"{stream_name(source)} is damaged: {error}{remedy}") from None
-        except (InputError, UnsupportedStreamError) as error:
-            raise type(error)(f"{stream_name(source)}: {error}") from None
-
     def _instant(self, unit: DecodedUnit) -> Instant:
-        frames, damaged = unit.frames, unit.damaged
+        frames, damaged, self._last_index = unit.frames, unit.damaged, unit.index
         try:
             self._depth_info = DepthInfo.from_side_data(record) if (record := unit.side.get(SideKind.DEPTH)) else None
             if SideKind.ILLUMINATION in unit.side and not self._keep_matched:
@@ -131,8 +110,6 @@ class Decoder:
             damaged = True
             if str(error) not in self._side_faults:
                 self._side_faults.append(str(error))
-        if self._copy:
-            frames = {view: Frame(*(plane.copy() for plane in frame)) for view, frame in frames.items()}
         info = self._depth_info
         depth = {info.camera_of(view): frames[view].y for view in frames if info.is_depth(view)} if info else {}
         colour = {view: frames[view] for view in sorted(frames) if not (info and info.is_depth(view))}
@@ -143,13 +120,6 @@ class Decoder:
 
         self.notes += [line for line in caveats(unit) if line not in self.notes]
         return undo(unit)
-
-
-def _check_views(views: Iterable[int]) -> list[int]:
-    chosen = list(views) if isinstance(views, Iterable) else []
-    if not chosen or not all(isinstance(view, Integral) and view >= 0 for view in chosen):
-        raise InputError(f"--views is {views!r}; it takes a list of positions, counted from 0")
-    return sorted({int(view) for view in chosen})
 
 
 @dataclass(repr=False)
@@ -272,7 +242,6 @@ def decode_file(
         colour = output is not None and stack.enter_context(ViewWriter(output, outputs, packing=packing))
         depth = depth_output is not None and stack.enter_context(ViewWriter(depth_output, outputs, grey=True))
         decoder = stack.enter_context(Decoder(**options))
-        decoder._copy = False
         for instant in decoder.read(source):
             summary = summary or DecodeSummary(instant.format)
             maps = {view: depth_frame(plane) for view, plane in instant.depth.items()}

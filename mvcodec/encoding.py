@@ -1,10 +1,8 @@
 """The library's encoding calls: a whole clip to bytes or to a file, or frame by frame."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,6 +15,7 @@ from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.stream import Packet
 from mvcodec.pipeline import DepthOptions, Pipeline, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
+from mvcodec.sequences.depth_maps import open_maps, with_maps
 from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
@@ -77,36 +76,10 @@ class _Job:
             raise InputError("--passes 2 serves to meet a rate; give --bitrate KBPS as well")
         self._passes = int(passes)
         self.views = open_views(views, reading)
-        self._maps = None
-        if depth is not None:
-            self._maps = open_views(depth, replace(reading, grey=True, pixel_format=None, full_range=None))
-            self._check_maps(self._maps)
+        self._maps = None if depth is None else open_maps(depth, self.views, reading)
         self.paths = self.views.paths + (self._maps.paths if self._maps else [])
         if passes == 2 and not (self.views.rereadable and (self._maps is None or self._maps.rereadable)):
             raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
-
-    def _check_maps(self, maps: Views) -> None:
-        ours, theirs = maps.format, self.views.format
-        if (ours.width, ours.height) != (theirs.width, theirs.height):
-            raise InputError(
-                f"{maps.names[0]} is {ours.width}x{ours.height}, but the views are {theirs.width}x{theirs.height}; "
-                "give depth maps of the views' size"
-            )
-        if maps.frame_count and self.views.frame_count and maps.frame_count != self.views.frame_count:
-            raise self._length_error(min(maps.frame_count, self.views.frame_count))
-
-    def _length_error(self, common: int) -> InputError:
-        assert self._maps is not None
-        return InputError(
-            f"{self._maps.names[0]} and {self.views.names[0]} differ in length; give a depth map for every frame, "
-            f"or --frames {common}"
-        )
-
-    def _instants(self) -> Iterator[tuple[list[Frame], list[Frame]]]:
-        for index, (frames, maps) in enumerate(zip_longest(self.views, self._maps or ())):
-            if frames is None or (self._maps and maps is None):
-                raise self._length_error(index)
-            yield frames, maps or []
 
     def run(self, receivers: list[Receiver], progress: Progress | None) -> EncodeSummary:
         done = 0
@@ -128,7 +101,7 @@ class _Job:
         with closing(pipeline):
             if pipeline.needs_survey and self.views.rereadable:
                 pipeline.survey(self.views)
-            for frames, maps in self._instants():
+            for frames, maps in with_maps(self.views, self._maps):
                 pipeline.send(frames, maps)
             pipeline.finish()
         return pipeline

@@ -42,7 +42,7 @@ def rgb_to_frame(rgb: Samples, format: VideoFormat | None = None) -> Frame:
     peak = 1.0 if rgb.dtype.kind in "fb" else 65535.0 if rgb.dtype.itemsize == 2 else 255.0
     channels = [rgb] * 3 if rgb.ndim == 2 else [rgb[..., index] for index in range(3)]
     red, green, blue = (pad_to_even(channel).astype(np.float32) * np.float32(1 / peak) for channel in channels)
-    red_weight, blue_weight = _weights(format)
+    red_weight, blue_weight = luma_weights(format)
     luma = red_weight * red + (1 - red_weight - blue_weight) * green + blue_weight * blue
     black, luma_span, chroma_span = _levels(format)
     cb = subsample_chroma(blue - luma, format.chroma_location) * (chroma_span / (2 - 2 * blue_weight))
@@ -53,7 +53,7 @@ def rgb_to_frame(rgb: Samples, format: VideoFormat | None = None) -> Frame:
 def frame_to_rgb(frame: Frame, format: VideoFormat | None = None) -> NDArray[np.uint8]:
     """Convert a frame to RGB (height, width, 3). An unspecified matrix is taken as BT.601."""
     format = format or rgb_format(0, 0)
-    red_weight, blue_weight = _weights(format)
+    red_weight, blue_weight = luma_weights(format)
     black, luma_span, chroma_span = _levels(format)
     luma = (frame.y.astype(np.float32) - black) * (255 / luma_span)
     blue, red = (
@@ -124,7 +124,8 @@ def _double_rows(plane: Samples, offset: float) -> Samples:
     return doubled
 
 
-def _weights(format: VideoFormat) -> tuple[float, float]:
+def luma_weights(format: VideoFormat) -> tuple[float, float]:
+    """The weights of red and of blue in luma (Table E-5)."""
     if format.matrix not in _RED_AND_BLUE_WEIGHTS:
         raise InputError(f"colour matrix {format.matrix} cannot be converted to or from RGB; use Y4M or raw files")
     return _RED_AND_BLUE_WEIGHTS[format.matrix]

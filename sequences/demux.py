@@ -89,7 +89,7 @@ def _refuse_hidden_views(path: Path, types: set[int], announced: bool, other_tra
     else:
         cause = "announces a second view, whose pictures cannot be reached" if announced else None
     if cause:
-        raise UnsupportedStreamError(f"{path} {cause}; give --views 0 for the base view alone")
+        raise UnsupportedStreamError(f"{path} {cause}; mvcodec decode --views 0 gives the base view alone")
 
 
 def holds_further_views(packet: Packet) -> bool:

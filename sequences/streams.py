@@ -3,11 +3,12 @@
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
-from mvcodec.core.errors import InputError
+from mvcodec.core.errors import InputError, MvcodecError
 
 StreamSource = bytes | bytearray | memoryview | str | os.PathLike[str]
 
@@ -22,6 +23,17 @@ def stream_name(source: StreamSource) -> str:
     if isinstance(source, bytes | bytearray | memoryview):
         return "the stream"
     return "standard input" if source == "-" else os.fspath(source)
+
+
+@contextmanager
+def naming_errors(source: StreamSource) -> Iterator[None]:
+    """Put the file's name in front of the errors that the decoder raises."""
+    try:
+        yield
+    except MvcodecError as error:
+        if isinstance(source, str | os.PathLike) and stream_name(source) not in str(error):
+            error.args = (f"{stream_name(source)}: {error}",)
+        raise
 
 
 def read_stream(source: StreamSource, *, base_view_only: bool = False) -> Iterator[bytes]:

@@ -10,14 +10,14 @@ from mvcodec.core.tone import LEVEL_COUNT, LOWEST_LEVEL, RgbSpace, ToneMap
 from mvcodec.core.tone_filters import Samples, downsample, to_plane, upsample
 from mvcodec.encoder.illumination.counting import Counts, count_levels
 from mvcodec.encoder.illumination.settings import Settings
-from mvcodec.sequences.colour import _weights
+from mvcodec.sequences.colour import luma_weights
 
 
 class WorkingSpace:
     """Counts and maps a picture's three channels. RGB needs chroma at full size, so it always has the filters."""
 
     def __init__(self, settings: Settings, format: VideoFormat) -> None:
-        self.rgb = RgbSpace.from_weights(*_weights(format), format.full_range) if settings.space == "rgb" else None
+        self.rgb = RgbSpace.from_weights(*luma_weights(format), format.full_range) if settings.space == "rgb" else None
         self.filter = settings.filter or ("ela" if self.rgb or settings.filtered else None)
         self.whole_picture = settings.filtered == "picture"
 
