@@ -21,7 +21,9 @@ def optimised_module(name: str) -> llvm.ModuleRef:
             waiting.extend(parts[symbol].inlined)
 
     context = llvm.create_context()
-    module = llvm.parse_assembly("", context)
+    # The linker reserves memory by sections, and puts its table of far addresses in what a writable one leaves over.
+    module = llvm.parse_assembly(f'@"{name}.writable" = global i64 1', context)
+    exported.add(f"{name}.writable")
     for text in [part.text for part in parts.values()] + [memory.CHECK_ACCESS] * CHECK_BOUNDS:
         module.link_in(llvm.parse_assembly(text, context))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)

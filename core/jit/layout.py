@@ -3,7 +3,8 @@
 import ctypes
 import os
 import sys
-from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, get_args, get_origin
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Protocol, TypeVar, get_args, get_origin
 
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
@@ -65,6 +66,9 @@ def element_type(annotation: Any) -> Any:
     return _PLAIN.get(annotation) if isinstance(annotation, type) else None
 
 
+_dtype = cache(np.dtype)
+
+
 def pointer_words(values: Any, element: Any) -> tuple[int, ...]:
     """The machine words of a pointer to `values`: a NumPy array, the result of `records`, or None."""
     if values is None:
@@ -72,7 +76,7 @@ def pointer_words(values: Any, element: Any) -> tuple[int, ...]:
     if isinstance(values, ctypes.Array) and values._type_ is element:
         start = ctypes.addressof(values)
         return (start, start, start + ctypes.sizeof(values))[:POINTER_WORDS]
-    if not isinstance(values, np.ndarray) or values.dtype != element:
+    if not isinstance(values, np.ndarray) or values.dtype != _dtype(element):
         raise TypeError(f"expected an array of {element.__name__}, got {getattr(values, 'dtype', type(values))}")
     if values.ndim and values.size and values.shape[-1] > 1 and values.strides[-1] != values.itemsize:
         raise TypeError("the array's last axis must be contiguous")
@@ -137,7 +141,13 @@ def innermost(storage: Any) -> Any:
     return storage
 
 
-class _RecordMeta(type(ctypes.Structure)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from _ctypes import _PyCStructType as _StructureMeta
+else:
+    _StructureMeta = type(ctypes.Structure)
+
+
+class _RecordMeta(_StructureMeta):
     def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
         super().__init__(name, bases, namespace)
         members = []

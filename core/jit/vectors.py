@@ -160,6 +160,13 @@ def _round(builder: Builder, value: Value) -> Value:
     return Value(types.int64, builder.fptosi(_intrinsic(builder, "rint", convert(builder, value, np.float64)), WORD))
 
 
+@emits(operator.pow, operator.ipow)
+def _power(builder: Builder, base: Value, exponent: Value) -> Value:
+    """Always in floating point, as `math.pow`."""
+    operands = (convert(builder, each, np.float64) for each in (base, exponent))
+    return Value(types.float64, _intrinsic(builder, "pow", *operands))
+
+
 @emits(operator.neg)
 def _negate(builder: Builder, value: Value) -> Value | None:
     return _arithmetic(("sub", "sub", "fsub"), builder, Value(types.int64, WORD(0)), value)
