@@ -33,6 +33,9 @@ class Mvcodec(Codec):
             {"bytes": view["bits"] // 8, "by_type": view["by_type"], "search_points": view["search_points"]}
             for view in summary["views"]
         ]
+        if settings.get("tools"):
+            for facts, view in zip(views, run_command(["info", stream], folder)[1]["views"], strict=True):
+                facts["tools"] = view["tools"]
         return Coded([stream], usage, views)
 
     def decode(self, clip: Clip, coded: Coded, folder: Path) -> Iterator[list[Frame]]:

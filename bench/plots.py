@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
@@ -35,6 +37,13 @@ def plot_speed(title: str, anchor: str, series: Sequence[Series]) -> str:
     """BD-rate against pictures a second. Each series has one point."""
     speed = "encoding speed (pictures per CPU second, whole process)"
     return _plot(title, speed, f"BD-rate (%) against\n{anchor}", series, with_lines=False)
+
+
+def heat_map(counts: Sequence[Sequence[int]], peak: int) -> bytes:
+    """A PNG with a pixel for each count, from black for none to pale yellow for `peak`."""
+    file = io.BytesIO()
+    imsave(file, np.array(counts), vmin=0, vmax=peak, cmap="inferno", format="png", metadata={"Software": None})
+    return file.getvalue()
 
 
 def _plot(title: str, x_label: str, y_label: str, series: Sequence[Series], *, with_lines: bool) -> str:

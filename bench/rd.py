@@ -40,6 +40,8 @@ class Study:
         for curve in results["curves"]:
             for point in curve["points"]:
                 point.pop("crops", None)
+                for view in point["views"]:
+                    view["tools"] = {name: use["share"] for name, use in view.get("tools", {}).items()}
         return results | {"deltas": deltas, "summary": summarise_clips(self.curves, deltas)}
 
 

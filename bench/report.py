@@ -18,7 +18,7 @@ from mvcodec.sequences.outputs import Outputs, PathName
 
 
 def write_report(results: tables.Results, curves: Sequence[Curve], folder: Path, inputs: Iterable[PathName]) -> None:
-    """`curves` are those of `results`, with the crops that the JSON leaves out."""
+    """`curves` are those of `results`, with the crops and maps that the JSON leaves out."""
     numbers = {row["curve"]: number for number, row in enumerate(results["summary"])}
     pictures = _speed_plot(results, numbers)
     sections = []
@@ -35,7 +35,9 @@ def write_report(results: tables.Results, curves: Sequence[Curve], folder: Path,
                 "warnings": tables.delta_warnings(results, clip["name"]),
                 "points": tables.point_table(results, clip),
                 "bits": tables.bits_table(results, clip),
+                "tools": tables.tools_table(results, clip),
                 "shown": shown,
+                "tool_maps": _tool_maps(shown),
             }
         )
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -97,3 +99,14 @@ def _similar_points(curves: Sequence[Curve]) -> list[tuple[str, Point]]:
     sizes = sorted(point["bytes"] for point in measured[0].points)
     target = sizes[len(sizes) // 4]
     return [(c.name, min(c.points, key=lambda point: abs(math.log(point["bytes"] / target)))) for c in measured]
+
+
+def _tool_maps(shown: Sequence[tuple[str, Point]]) -> list[dict[str, Any]]:
+    maps = []
+    for name, point in shown:
+        for view, facts in enumerate(point["views"]):
+            for tool, use in facts.get("tools", {}).items():
+                peak = max(map(max, use["map"]))
+                picture = base64.b64encode(plots.heat_map(use["map"], peak)).decode()
+                maps.append({"curve": name, "point": point, "view": view, "tool": tool, "peak": peak, "png": picture})
+    return maps

@@ -109,6 +109,19 @@ def bits_table(results: Results, clip: Mapping[str, Any]) -> Table:
     return Table(["curve", "point", "view", "kbit/s", "of the stream", "I", "P", "B"], rows)
 
 
+def tools_table(results: Results, clip: Mapping[str, Any]) -> Table:
+    """The share of each view's macroblocks that use each research tool."""
+    uses = [
+        ([name, _setting(point), str(view)], facts["tools"])
+        for name, point in _points(results, clip["name"])
+        for view, facts in enumerate(point["views"])
+        if facts["tools"]
+    ]
+    tools = sorted({tool for _, shares in uses for tool in shares})
+    rows = [names + [number(shares.get(tool), ".1%") for tool in tools] for names, shares in uses]
+    return Table(["curve", "point", "view", *tools], rows)
+
+
 def points_csv(results: Results) -> str:
     """A row for each point, whose view is `all`, and a row for each of its views."""
     rows = [
