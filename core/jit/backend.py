@@ -30,8 +30,6 @@ def optimised_module(name: str) -> llvm.ModuleRef:
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in exported:
             value.linkage = llvm.Linkage.internal
-    # The linker reserves no room for the addresses of kernels in other modules. A writable byte gets it a whole page.
-    module.link_in(llvm.parse_assembly(f'@"{name}.writable" = global i8 1', context))
     module.verify()
 
     tuning = llvm.create_pipeline_tuning_options(speed_level=1 if CHECK_BOUNDS else 2)
