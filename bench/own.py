@@ -17,6 +17,7 @@ from mvcodec.encoder.options import EncoderOptions
 
 _PACKAGES = ("core", "sequences", "decoder", "encoder", "commands")
 _RATE_SETTINGS = ("qp", "crf", "bitrate", "passes")
+_KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # or each run from a clone would be charged for parsing the source
 
 _warm: set[str] = set()
 _warming = threading.Lock()
@@ -69,7 +70,7 @@ def run_command(
 ) -> tuple[programs.Usage, dict[str, Any]]:
     """Run `mvcodec ARGUMENTS --json`."""
     command = [sys.executable, "-m", "mvcodec", *arguments, "--json"]
-    usage, output = programs.measure_with_output(command, folder, environment)
+    usage, output = programs.measure_with_output(command, folder, _KEEP_BYTECODE | dict(environment or {}))
     return usage, json.loads(output.stdout)
 
 
