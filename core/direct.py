@@ -17,9 +17,9 @@ from mvcodec.core.macroblock import (
     mv_x,
     mv_y,
 )
-from mvcodec.core.motion import choose_mv, neighbour_motion, set_mv, set_reference
+from mvcodec.core.motion import choose_mv, neighbour_motion, set_mv, set_reference, set_whole_motion
 from mvcodec.core.picture import wait_for_rows
-from mvcodec.core.simd import i8
+from mvcodec.core.simd import i8, lane_mask, load, store, where
 from mvcodec.core.slice import Slice
 
 CORNER_BLOCK = np.array([0, 3, 12, 15], np.uint8)
@@ -69,20 +69,27 @@ def _spatial_motion(s: Slice, which: int) -> tuple[int, int]:
 
 
 @inline
-def _spatial(s: Slice, blocks: int) -> None:
+def _spatial(s: Slice, quadrants: int) -> None:
     """8.4.1.2.2."""
     ref0, mv0 = _spatial_motion(s, 0)
     ref1, mv1 = _spatial_motion(s, 1)
     if ref0 < 0 and ref1 < 0:
         ref0 = ref1 = 0
+    blocks, still = _BLOCKS_OF[quadrants], 0
+    if (ref0 == 0 and mv0 != 0) or (ref1 == 0 and mv1 != 0):
+        still = _still_blocks(s) & blocks
+    if quadrants == 15 and (still == 0 or still == blocks):
+        set_whole_motion(s, 0, ref0, 0 if still and ref0 == 0 else mv0)
+        set_whole_motion(s, 1, ref1, 0 if still and ref1 == 0 else mv1)
+        s.mb.partition = WHOLE
+        return
     set_reference(s, 0, blocks, ref0)
     set_reference(s, 1, blocks, ref1)
     set_mv(s.mb, 0, blocks, mv0)
     set_mv(s.mb, 1, blocks, mv1)
-    if (ref0 == 0 and mv0 != 0) or (ref1 == 0 and mv1 != 0):
-        still = _still_blocks(s) & blocks
-        set_mv(s.mb, 0, still * (ref0 == 0), 0)
-        set_mv(s.mb, 1, still * (ref1 == 0), 0)
+    set_mv(s.mb, 0, still * (ref0 == 0), 0)
+    set_mv(s.mb, 1, still * (ref1 == 0), 0)
+    _join_quadrants(s, quadrants)
 
 
 @inline
@@ -135,6 +142,12 @@ def coarsest_partition(mb: Macroblock) -> int:
     return rows * ROWS | columns * COLUMNS
 
 
+@inline
+def _join_quadrants(s: Slice, quadrants: int) -> None:
+    if quadrants == 15:
+        s.mb.partition = coarsest_partition(s.mb) if s.direct_8x8_inference else QUARTERS
+
+
 @kernel
 def derive_direct(s: Slice, quadrants: int) -> bool:
     """Give the quadrants of `s.mb` in this bit mask their direct motion. With all four, set the partition too.
@@ -143,13 +156,13 @@ def derive_direct(s: Slice, quadrants: int) -> bool:
     """
     mb, allowed = s.mb, True
     mb.direct = quadrants
+    derived, split = lane_mask(quadrants, 4), WHOLE if s.direct_8x8_inference else QUARTERS
+    store(mb.sub_partition, where(derived, split, load(mb.sub_partition, 4)))
     if s.direct_spatial:
-        _spatial(s, _BLOCKS_OF[quadrants])
+        _spatial(s, quadrants)
+        return True
     for quadrant in range(4):
         if (quadrants >> quadrant) & 1:
-            mb.sub_partition[quadrant] = WHOLE if s.direct_8x8_inference else QUARTERS
-            if not s.direct_spatial:
-                allowed &= _temporal(s, quadrant)
-    if quadrants == 15:
-        mb.partition = coarsest_partition(mb) if s.direct_8x8_inference else QUARTERS
+            allowed &= _temporal(s, quadrant)
+    _join_quadrants(s, quadrants)
     return allowed

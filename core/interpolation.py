@@ -8,7 +8,7 @@ import numpy as np
 
 from mvcodec.core.jit import U8, Const, Ptr, inline, kernel
 from mvcodec.core.picture import Picture, wait_for_rows
-from mvcodec.core.simd import Vec, average, clip_u8, i16, load, store, u16
+from mvcodec.core.simd import Vec, average, clip_u8, concat, i16, load, load_rows, store, store_rows, u16, where
 
 FULL, ACROSS, DOWN, CENTRE = range(4)
 
@@ -26,6 +26,7 @@ def _planes(x: int, y: int) -> list[list[int]]:
 
 
 SOURCES = np.array([_planes(x, y) for y in range(4) for x in range(4)], np.uint8)
+_FULL_FIRST = np.array([sorted(points) for points in SOURCES.tolist()], np.uint8)
 
 
 @inline
@@ -48,38 +49,58 @@ def _across(p: Ptr[U8], width: Const) -> Vec:
 def _centre(outer: Vec, middle: Vec, inner: Vec) -> Vec:
     """(outer - 5 middle + 20 inner + 512) >> 10, in steps that stay within 16 bits."""
     p, q = (outer - middle) >> 2, inner - middle
-    return clip_u8(((((p & q) + ((p ^ q) >> 1)) >> 1) + inner + 32) >> 6)
+    return ((((p & q) + ((p ^ q) >> 1)) >> 1) + inner + 32) >> 6
 
 
 @inline
-def _put(target: Ptr[U8], row: Vec, blend: bool, width: Const) -> None:
-    store(target, average(row, load(target, width)) if blend else row)
+def _put(target: Ptr[U8], step: int, other: Ptr[U8], other_step: int, upper: Vec, lower: Vec, width: Const) -> None:
+    """Two rows, averaged with those at `other` unless `other_step` is 0."""
+    rows = clip_u8(concat(upper, lower))
+    store_rows(target, step, width, average(rows, where(other_step != 0, load_rows(other, other_step, width, 2), rows)))
 
 
 @inline
 def _filter(
-    target: Ptr[U8], target_stride: int, p: Ptr[U8], stride: int, plane: int, blend: bool, height: int, width: Const
+    target: Ptr[U8],
+    step: int,
+    p: Ptr[U8],
+    stride: int,
+    plane: int,
+    other: Ptr[U8],
+    other_step: int,
+    rows: int,
+    width: Const,
 ) -> None:
-    if plane == FULL:
-        for y in range(height):
-            _put(target + y * target_stride, load(p + y * stride, width), blend, width)
-    elif plane == ACROSS:
-        for y in range(height):
-            _put(target + y * target_stride, clip_u8((_across(p + y * stride, width) + 16) >> 5), blend, width)
+    """An even number of rows of a half-sample plane."""
+    if plane == ACROSS:
+        for y in range(0, rows, 2):
+            upper, lower = _across(p + y * stride, width), _across(p + (y + 1) * stride, width)
+            _put(
+                target + y * step, step, other + y * other_step, other_step, (upper + 16) >> 5, (lower + 16) >> 5, width
+            )
     elif plane == DOWN:
         a, b, c = _wide(p - 2 * stride, width), _wide(p - stride, width), _wide(p, width)
         d, e = _wide(p + stride, width), _wide(p + 2 * stride, width)
-        for y in range(height):
-            f = _wide(p + (y + 3) * stride, width)
-            _put(target + y * target_stride, clip_u8((_six_taps(a, b, c, d, e, f) + 16) >> 5), blend, width)
-            a, b, c, d, e = b, c, d, e, f
+        for y in range(0, rows, 2):
+            f, g = _wide(p + (y + 3) * stride, width), _wide(p + (y + 4) * stride, width)
+            upper, lower = (_six_taps(a, b, c, d, e, f) + 16) >> 5, (_six_taps(b, c, d, e, f, g) + 16) >> 5
+            _put(target + y * step, step, other + y * other_step, other_step, upper, lower, width)
+            a, b, c, d, e = c, d, e, f, g
     else:
         a, b, c = _across(p - 2 * stride, width), _across(p - stride, width), _across(p, width)
         d, e = _across(p + stride, width), _across(p + 2 * stride, width)
-        for y in range(height):
-            f = _across(p + (y + 3) * stride, width)
-            _put(target + y * target_stride, _centre(a + f, b + e, c + d), blend, width)
-            a, b, c, d, e = b, c, d, e, f
+        for y in range(0, rows, 2):
+            f, g = _across(p + (y + 3) * stride, width), _across(p + (y + 4) * stride, width)
+            upper, lower = _centre(a + f, b + e, c + d), _centre(b + g, c + f, d + e)
+            _put(target + y * step, step, other + y * other_step, other_step, upper, lower, width)
+            a, b, c, d, e = c, d, e, f, g
+
+
+@inline
+def _copy(target: Ptr[U8], step: int, source: Ptr[U8], stride: int, rows: int, width: Const) -> None:
+    for y in range(0, rows, 2):
+        store(target + y * step, load(source + y * stride, width))
+        store(target + (y + 1) * step, load(source + (y + 1) * stride, width))
 
 
 @inline
@@ -106,9 +127,17 @@ def _luma(target: Ptr[U8], target_stride: int, picture: Picture, x: int, y: int,
         _average_planes(target, target_stride, first, second, stride, height, width)
         return
     source = picture.luma + (y >> 2) * stride + (x >> 2)
-    for turn in range(1 + ((x | y) & 1)):
-        point = SOURCES[(x & 3) + 4 * (y & 3)][turn]
-        _filter(target, target_stride, source + point[1] + point[2] * stride, stride, point[0], turn > 0, height, width)
+    if (x | y) & 3 == 0:
+        _copy(target, target_stride, source, stride, height, width)
+        return
+    points, turn = _FULL_FIRST[(x & 3) + 4 * (y & 3)], 1 - ((x | y) & 1)
+    other, other_step = target, 0
+    if points[0][0] == FULL:
+        other, other_step, turn = source + points[0][1] + points[0][2] * stride, stride, 1
+    while turn < 2:
+        origin = source + points[turn][1] + points[turn][2] * stride
+        _filter(target, target_stride, origin, stride, points[turn][0], other, other_step, height, width)
+        other_step, turn = target_stride, turn + 1
 
 
 @inline
@@ -138,13 +167,13 @@ def _between(source: Ptr[U8], x: int, width: Const) -> Vec:
 @inline
 def _chroma(target: Ptr[U8], step: int, source: Ptr[U8], stride: int, x: int, y: int, rows: int, width: Const) -> None:
     if x | y == 0:
-        for row in range(rows):
-            store(target + row * step, load(source + row * stride, width))
+        _copy(target, step, source, stride, rows, width)
         return
     above = _between(source, x, width)
-    for row in range(rows):
-        below = _between(source + (row + 1) * stride, x, width)
-        store(target + row * step, clip_u8(i16((above * (8 - y) + below * y + 32) >> 6)))
+    for row in range(0, rows, 2):
+        middle, below = _between(source + (row + 1) * stride, x, width), _between(source + (row + 2) * stride, x, width)
+        both = concat(8 * above + (middle - above) * y, 8 * middle + (below - middle) * y)
+        store_rows(target + row * step, step, width, clip_u8(i16(both + 32) >> 6))
         above = below
 
 
@@ -169,4 +198,4 @@ def make_half_planes(picture: Picture) -> None:
         for x in range(-32, picture.width + 32, 16):
             source, rows = picture.luma + y * stride + x, min(32, picture.height + 32 - y)
             for plane in range(ACROSS, CENTRE + 1):
-                _filter(source + plane * picture.half_plane_step, stride, source, stride, plane, False, rows, 16)
+                _filter(source + plane * picture.half_plane_step, stride, source, stride, plane, source, 0, rows, 16)

@@ -63,14 +63,12 @@ class Picture(Record):
         chroma: Any = self.chroma
         return Frame(luma, chroma[:, 0::2], chroma[:, 1::2])
 
-    def to_frame(self, left: int, top: int, width: int, height: int) -> Frame:
-        """A copy of a rectangle, with the three planes in one block of memory."""
-        samples = np.empty(width * height * 3 // 2, np.uint8)
-        cb, cr = samples[width * height :].reshape(2, height // 2, width // 2)
-        frame = Frame(samples[: width * height].reshape(height, width), cb, cr)
-        frame.y[:] = self.planes().y[top : top + height, left : left + width]
-        _split_chroma(self, left + top // 2 * self.stride, cb, cr, width // 2, height // 2)
-        return frame
+    def to_frame(self, left: int, top: int, width: int, height: int, samples: Any = None) -> Frame:
+        """A copy of a rectangle, with the three planes in one block of memory: `samples`, if that is given."""
+        samples = np.empty(width * height * 3 // 2, np.uint8) if samples is None else samples
+        _copy_out(self, samples, left, top, width, height)
+        chroma = samples[width * height :].reshape(2, height // 2, width // 2)
+        return Frame(samples[: width * height].reshape(height, width), chroma[0], chroma[1])
 
     def fill(self, frame: Frame) -> None:
         """Copy a frame in, and repeat its edges up to whole macroblocks and through the border."""
@@ -82,6 +80,18 @@ class Picture(Record):
 
 
 @kernel
+def _copy_out(picture: Picture, samples: Ptr[U8], left: int, top: int, width: int, height: int) -> None:
+    for y in range(height):
+        row, target = picture.luma + (top + y) * picture.stride + left, samples + y * width
+        for x in range(0, width - 31, 32):
+            store(target + x, load(row + x, 32))
+        for x in range(width & ~31, width):
+            target[x] = row[x]
+    cb, start = samples + width * height, left + (top >> 1) * picture.stride
+    _split_chroma(picture, start, cb, cb + (width * height >> 2), width >> 1, height >> 1)
+
+
+@inline
 def _split_chroma(picture: Picture, start: int, cb: Ptr[U8], cr: Ptr[U8], width: int, height: int) -> None:
     for y in range(height):
         pairs = picture.chroma + start + y * picture.stride

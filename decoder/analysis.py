@@ -24,11 +24,10 @@ _FIELDS = ("kind", "qp", "transform_8x8", "tool_flags", "partition", "sub_partit
 class BlockMaps:
     """A picture's coding decisions as arrays, by macroblock or by 4x4 block. They cover the uncropped picture."""
 
-    def __init__(self, picture: DecodedPicture, lost: NDArray[np.uint8], views_by_id: dict[int, int]) -> None:
+    def __init__(self, picture: DecodedPicture, views_by_id: dict[int, int]) -> None:
         storage = picture.storage
         self._shape = storage.height_in_mbs, storage.width_in_mbs
         self._fields = {name: macroblock_field(storage, name).copy() for name in _FIELDS}
-        self._fields["kind"][lost != 0] = macroblock.UNAVAILABLE
         self._view, self._views_by_id = picture.rank, views_by_id
         self.origin: tuple[int, int] = picture.header.sps.crop[:2]
         """The x and y at which the output picture starts."""
@@ -128,11 +127,11 @@ class PictureInfo:
     """The frame and the view of each picture that it is predicted from."""
 
 
-def analyse_picture(picture: DecodedPicture, lost: NDArray[np.uint8]) -> PictureInfo:
-    """Describe a picture that has just been decoded. `lost` flags the concealed macroblocks."""
+def analyse_picture(picture: DecodedPicture) -> PictureInfo:
+    """Describe a picture that has just been decoded."""
     header, headers = picture.header, [each.coded.header for each in picture.slices]
     sources = {s.storage.id: s for each in picture.slices for sources in each.lists.sources for s in sources if s}
-    blocks = BlockMaps(picture, lost, {identity: source.rank for identity, source in sources.items()})
+    blocks = BlockMaps(picture, {identity: source.rank for identity, source in sources.items()})
     used = [source for identity, source in sources.items() if (blocks._fields["ref_id"] == identity).any()]
     quantised = (blocks.types != macroblock.UNAVAILABLE) & (blocks.types != I_PCM)
     return PictureInfo(

@@ -1,7 +1,8 @@
 """A picture on its way through the decoder, and the memory that pictures take turns in."""
 
 import ctypes
-import threading
+import weakref
+from collections import deque
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +19,8 @@ from mvcodec.decoder.slice_data import blank_macroblocks
 
 if TYPE_CHECKING:
     from mvcodec.decoder.analysis import PictureInfo
+
+_SPARE_FRAMES = 32
 
 
 def picture_bytes(sps: Sps, working: int, waiting: int) -> int:
@@ -45,11 +48,22 @@ class PicturePool:
     def __init__(self, width_in_mbs: int, height_in_mbs: int) -> None:
         self.size = width_in_mbs, height_in_mbs
         self.free: list[Picture] = []
+        self._spare_frames: deque[bytearray] = deque(maxlen=_SPARE_FRAMES)
 
     def take(self) -> Picture:
         storage = self.free.pop() if self.free else Picture.allocate(*self.size)
         storage.restart()
         return storage
+
+    def copy_out(self, storage: Picture, left: int, top: int, width: int, height: int) -> Frame:
+        """An output frame. Its memory comes back here once the user has let go of all its planes."""
+        try:
+            memory = self._spare_frames.pop()
+        except IndexError:
+            memory = bytearray(storage.width * storage.height * 3 // 2)
+        samples = np.frombuffer(memory, np.uint8, width * height * 3 // 2)
+        weakref.finalize(samples, self._spare_frames.append, memory).atexit = False
+        return storage.to_frame(left, top, width, height, samples)
 
     @cached_property
     def grey(self) -> Picture:
@@ -89,7 +103,7 @@ class DecodedPicture:
     """One view component. Its memory returns to the pool when nothing refers to it any more."""
 
     def __init__(self, pool: PicturePool, coded: CodedPicture, view: int, rank: int, poc: int) -> None:
-        self._pool = pool
+        self.pool = pool
         self.storage = pool.take()
         self.coded, self.header, self.rank, self.poc = coded, coded.header, rank, poc
         self.view = view
@@ -104,7 +118,6 @@ class DecodedPicture:
         self.doubtful = False
         """Whether its lists may differ from the encoder's."""
 
-        self.done = threading.Event()
         self.problems: list[str] = []
         self.concealed = 0
         self.uses_missing = False
@@ -118,7 +131,7 @@ class DecodedPicture:
 
     def __del__(self) -> None:
         if hasattr(self, "storage"):
-            self._pool.free.append(self.storage)
+            self.pool.free.append(self.storage)
 
     def resolve(self, lists: list[ReferenceList["DecodedPicture"]]) -> Lists:
         """Fix the lists of one of its slices. Later marking changes the entries, and must not change the result."""
@@ -126,7 +139,7 @@ class DecodedPicture:
         for entries in lists:
             fixed, sources = [], []
             for entry in entries:
-                source = entry.picture if entry and entry.picture and entry.picture._pool is self._pool else None
+                source = entry.picture if entry and entry.picture and entry.picture.pool is self.pool else None
                 storage = source.storage if source else self._stand_in()
                 entry = entry or Reference(None, None)
                 fixed.append(Reference(storage, entry.poc, 0, entry.long_term_frame_idx, entry.inter_view))
@@ -144,7 +157,7 @@ class DecodedPicture:
 
     def _stand_in(self) -> Picture:
         nearest = self.nearest_earlier()
-        return nearest.storage if nearest else self._pool.grey
+        return nearest.storage if nearest else self.pool.grey
 
     def settle(self, tolerate_missing: bool) -> bool:
         """Once it and all earlier pictures are decoded: inherit damage from its references, and let go of them.

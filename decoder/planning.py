@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from mvcodec.core.frame import VideoFormat
 from mvcodec.core.limits import check_buffer_size
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.side_data import SideData, SideKind
@@ -22,8 +23,8 @@ class PlannedUnit:
     coded: AccessUnit
     pictures: list[DecodedPicture]
     output_ranks: set[int]
-    sps: Sps
-    """That of the base view, which gives the format and the reordering."""
+    format: VideoFormat
+    reorder_depth: int
     poc: int
     starts_sequence: bool
     random_access: bool
@@ -41,6 +42,8 @@ class Planner:
         self._pools: dict[tuple[int, int], PicturePool] = {}
         self._sets: dict[int, Sps] = {}
         self._recovery: Recovery | None = None
+        self._active_sets: list[Sps] = []
+        self._format = VideoFormat(0, 0)
         self._side: dict[SideKind, SideData] = {}
 
     def plan(self, unit: AccessUnit) -> PlannedUnit | None:
@@ -55,7 +58,10 @@ class Planner:
         self._sets |= {view: picture.header.sps for view, picture in unit.pictures.items()}
         coded = {view: unit.pictures.get(view) or self._stand_in(unit, view) for view in required}
         sps = self._sets.get(0, unit.header.sps)
-        self._check_memory([picture.header.sps for picture in coded.values()], sps.reorder_depth)
+        sets = [sps, *(picture.header.sps for picture in coded.values())]
+        if sets != self._active_sets:
+            self._active_sets, self._format = sets, sps.format
+            _check_memory(sets[1:], sps.reorder_depth)
         random_access = is_random_access(unit)
         pictures = self._plan_pictures(coded, random_access)
         header, poc = pictures[0].header, pictures[0].poc
@@ -66,7 +72,8 @@ class Planner:
             unit,
             pictures,
             {layout.ranks[view] for view in chosen},
-            sps,
+            self._format,
+            sps.reorder_depth,
             0 if header.resets_references else poc,
             restarts or header.resets_references,
             random_access,
@@ -92,10 +99,6 @@ class Planner:
         """A picture without slices, numbered and marked like another view's."""
         header = unit.header
         return CodedPicture(replace(header, sps=self._sets.get(view, header.sps)))
-
-    def _check_memory(self, sets: list[Sps], reorder_depth: int) -> None:
-        working = 2
-        check_buffer_size(sum(picture_bytes(sps, sps.max_num_ref_frames + working, reorder_depth + 1) for sps in sets))
 
     def _plan_pictures(self, coded: dict[int, CodedPicture], random_access: bool) -> list[DecodedPicture]:
         layout = self.layout
@@ -123,6 +126,11 @@ class Planner:
                 self._pools[size] = PicturePool(*size)
             self._states[view] = ViewState(self._pools[size])
         return self._states[view]
+
+
+def _check_memory(sets: list[Sps], reorder_depth: int) -> None:
+    under_way = 2
+    check_buffer_size(sum(picture_bytes(sps, sps.max_num_ref_frames + under_way, reorder_depth + 1) for sps in sets))
 
 
 def _size(sps: Sps) -> tuple[int, int]:

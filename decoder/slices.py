@@ -11,7 +11,7 @@ from mvcodec.core.picture import COMPLETE
 from mvcodec.core.syntax.bits import payload_bits
 from mvcodec.decoder.bitstream import PADDING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
-from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows
+from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows, wait_until_complete
 from mvcodec.decoder.slice_state import SliceDecoder
 
 _TOLERATED_BITS = 64
@@ -28,48 +28,51 @@ class PictureTask:
     def run(self, picture: DecodedPicture, wanted: bool, checksum: bool) -> None:
         """Decode `picture`, and give it an output frame and a checksum as asked."""
         try:
-            lost = self._decode(picture)
-        finally:
-            picture.storage.rows_done[0] = COMPLETE
-            picture.done.set()
+            self._decode(picture)
+        except BaseException:
+            picture.storage.rows_done[0] = COMPLETE  # Other threads may be waiting.
+            raise
         if wanted or checksum:
-            frame = picture.storage.to_frame(*picture.header.sps.crop)
+            frame = picture.pool.copy_out(picture.storage, *picture.header.sps.crop)
             picture.frame = frame if wanted else None
             if checksum:
                 picture.checksum = picture_checksum(frame, picture.view, picture.header.pic_order_cnt_lsb)
         if wanted and self._analyse and picture.slices:
             from mvcodec.decoder.analysis import analyse_picture
 
-            picture.info = analyse_picture(picture, lost)
+            picture.info = analyse_picture(picture)
 
-    def _decode(self, picture: DecodedPicture) -> np.ndarray:
-        """Fill the picture's memory, and flag the macroblocks that were concealed."""
+    def _decode(self, picture: DecodedPicture) -> None:
         if not hasattr(self._local, "decoder"):
             self._local.decoder = SliceDecoder()
         decoder, storage = self._local.decoder, picture.storage
-        decoder.s.picture, decoder.finished_rows, decoder.finishes_rows = storage, 0, True
-        lost = np.ones(storage.width_in_mbs * storage.height_in_mbs, np.uint8)
-        starts = [each.coded.header.first_mb_in_slice for each in picture.slices]
-        end, corrupt = 0, False
-        for planned, start, limit in zip(picture.slices, starts, [*starts[1:], len(lost)], strict=False):
-            decoder.finishes_rows &= start == end
+        decoder.finished_rows, decoder.finishes_rows = 0, True
+        count = storage.width_in_mbs * storage.height_in_mbs
+        bounds = [*(each.coded.header.first_mb_in_slice for each in picture.slices), count]
+        gaps, corrupt = [(0, bounds[0])] if bounds[0] else [], False
+        for planned, limit in zip(picture.slices, bounds[1:], strict=True):
+            decoder.finishes_rows = not gaps
             end, intact = _decode_slice(decoder, picture, planned, limit)
-            lost[start:end] = 0
+            gaps += [(end, limit)] if end < limit else []
             corrupt |= not intact
-        if not decoder.finishes_rows or end < len(lost):
-            self._conceal(picture, lost)
+        if gaps:
+            self._conceal(picture, gaps)
+            decoder.s.picture = storage
+            finish_rows(decoder, storage.height_in_mbs)
             cause = "corrupt" if corrupt else "missing"
-            extent = f"a slice is {cause}; {picture.concealed} of {len(lost)} macroblocks are concealed"
+            extent = f"a slice is {cause}; {picture.concealed} of {count} macroblocks are concealed"
             picture.problems.append(extent if picture.slices else "the picture is missing and is concealed")
         elif corrupt:
             picture.problems.append("a slice does not end where its data does")
-        finish_rows(decoder, storage.height_in_mbs)
-        return lost
 
-    def _conceal(self, picture: DecodedPicture, lost: Any) -> None:
+    def _conceal(self, picture: DecodedPicture, gaps: list[tuple[int, int]]) -> None:
+        """Fill the macroblocks in these ranges of addresses."""
         from mvcodec.decoder.conceal import DamagedPicture, conceal_picture
 
         storage, (same_time, earlier, side) = picture.storage, picture.surroundings
+        lost: Any = np.zeros(storage.width_in_mbs * storage.height_in_mbs, np.uint8)
+        for start, end in gaps:
+            lost[start:end] = 1
         picture.concealed = int(lost.sum())
         blank_macroblocks(storage, lost)
         previous = picture.nearest_earlier()
@@ -84,7 +87,7 @@ class PictureTask:
 def _planes(pictures: list[DecodedPicture], like: DecodedPicture) -> dict[int, Frame]:
     """The samples, by rank, of those pictures that have the right size, once they are decoded."""
     for picture in pictures:
-        picture.done.wait()
+        wait_until_complete(picture.storage)
     shape = like.storage.planes().y.shape
     return {picture.rank: planes for picture in pictures if (planes := picture.storage.planes()).y.shape == shape}
 

@@ -23,6 +23,8 @@ from mvcodec.decoder.verification import Verifier
 
 __all__ = ["DecodedUnit", "Fault", "StreamDecoder"]
 
+_BATCH_MACROBLOCKS = 32_000
+_BATCH_UNITS = 16
 _MAX_THREADS = 256
 _DEFAULT_THREADS = 8
 """Pictures wait for their references, so further threads mostly cost memory."""
@@ -63,9 +65,8 @@ class StreamDecoder:
         """Yield the remaining frames."""
         yield from self._decode(self._reader.finish())
         if self._first:
-            self._start(self._first)
-        while self._running:
-            yield from self._retire()
+            self._start(self._planner.plan(self._first))
+        yield from self._deliver([self._retire() for _ in range(len(self._running))])
         for record in self._verifier.finish():
             yield from self._output.push(record)
         yield from self._output.flush(self._verifier.surely_lost)
@@ -87,30 +88,35 @@ class StreamDecoder:
         self.close()
 
     def _decode(self, units: Iterable[AccessUnit]) -> Iterator[DecodedUnit]:
-        for unit in units:
-            if not self._planner.count:
-                # If the first unit lacks a view, the second shows whether that view is lost or was never there.
-                self.layout.update(unit)
-                if self._first is None and not self.layout.is_complete:
-                    self._first = unit
-                    continue
-                if self._first:
-                    self._start(self._first)
-                    self._first = None
-            self._start(unit)
+        for batch in _in_batches(units):
+            planned = [self._planner.plan(unit) for coded in batch for unit in self._with_known_views(coded)]
+            for unit in planned:
+                self._start(unit)
+            finished = []
             while self._running and self._must_retire():
-                yield from self._retire()
+                finished.append(self._retire())
+            yield from self._deliver(finished)
+
+    def _with_known_views(self, unit: AccessUnit) -> list[AccessUnit]:
+        """If the first unit lacks a view, hold it until the second shows whether that view is lost or was never there."""
+        if self._planner.count:
+            return [unit]
+        self.layout.update(unit)
+        if self._first is None and not self.layout.is_complete:
+            self._first = unit
+            return []
+        held, self._first = self._first, None
+        return [held, unit] if held else [unit]
 
     def _must_retire(self) -> bool:
         """The oldest unit is waited for only when the threads have enough work behind it."""
         behind = sum(len(futures) for _, futures in self._running) - len(self._running[0][1])
         return behind >= 2 * self._threads or all(future.done() for future in self._running[0][1])
 
-    def _start(self, coded: AccessUnit) -> None:
-        unit = self._planner.plan(coded)
+    def _start(self, unit: PlannedUnit | None) -> None:
         if unit is None:
             return
-        self.has_checksums |= SideKind.CHECKSUMS in coded.side
+        self.has_checksums |= SideKind.CHECKSUMS in unit.coded.side
         futures = []
         for picture in unit.pictures:
             wanted = picture.rank in unit.output_ranks
@@ -127,14 +133,31 @@ class StreamDecoder:
             self._executor = ThreadPoolExecutor(self._threads, "mvcodec-decode")
         return self._executor
 
-    def _retire(self) -> Iterator[DecodedUnit]:
+    def _retire(self) -> UnitRecord:
         unit, futures = self._running.popleft()
         for future in futures:
             future.result()
-        record = _record(unit)
-        self._log.add(*record.faults)
-        for verified in self._verifier.push(record):
-            yield from self._output.push(verified)
+        return _record(unit)
+
+    def _deliver(self, records: list[UnitRecord]) -> Iterator[DecodedUnit]:
+        for record in records:
+            self._log.add(*record.faults)
+            for verified in self._verifier.push(record):
+                yield from self._output.push(verified)
+
+
+def _in_batches(units: Iterable[AccessUnit]) -> Iterator[list[AccessUnit]]:
+    """Each stage takes several units in a row, because decoding a picture pushes the interpreter out of the caches."""
+    batch: list[AccessUnit] = []
+    size = 0
+    for unit in units:
+        batch.append(unit)
+        sps = unit.header.sps
+        size += len(unit.pictures) * sps.width_in_mbs * sps.height_in_mbs
+        if size >= _BATCH_MACROBLOCKS or len(batch) == _BATCH_UNITS:
+            yield batch
+            batch, size = [], 0
+    yield batch
 
 
 def _record(unit: PlannedUnit) -> UnitRecord:
@@ -148,7 +171,7 @@ def _record(unit: PlannedUnit) -> UnitRecord:
     shown: list[DecodedPicture] = sorted((each for each in unit.pictures if each.frame), key=lambda each: each.rank)
     result = DecodedUnit(
         0,
-        shown[0].header.sps.format if shown[0].header.sps.crop != unit.sps.crop else unit.sps.format,
+        unit.format,
         {picture.rank: picture.take_frame() for picture in shown},
         {kind: record for kind, record in coded.side.items() if kind != SideKind.CHECKSUMS},
         any(picture.damaged for picture in shown),
@@ -158,7 +181,7 @@ def _record(unit: PlannedUnit) -> UnitRecord:
         unit.number,
         result,
         unit.poc,
-        unit.sps.reorder_depth,
+        unit.reorder_depth,
         unit.starts_sequence,
         unit.random_access,
         faults,

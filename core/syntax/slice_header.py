@@ -11,7 +11,6 @@ from mvcodec.core.syntax.nal import MvcHeader, NalType, NalUnit
 from mvcodec.core.syntax.pps import Pps
 from mvcodec.core.syntax.sps import Sps
 
-_MAX_HEADER_BYTES = 4096
 _MAX_MARKING_OPERATIONS = 72
 
 
@@ -146,7 +145,7 @@ def slice_nal(header: SliceHeader, slice_data: bytes) -> NalUnit:
 
 def read_slice_header(nal: NalUnit, lookup: ParameterLookup) -> tuple[SliceHeader, int]:
     """The header of a slice, and the bit of `nal.rbsp` that follows it."""
-    reader = SyntaxReader(nal.rbsp[:_MAX_HEADER_BYTES])
+    reader = SyntaxReader(nal.rbsp)
     first_mb_in_slice, slice_type, pic_parameter_set_id = _walk_opening(reader, 0, 0, 0)
     sps, pps = lookup(pic_parameter_set_id)
     if first_mb_in_slice >= sps.width_in_mbs * sps.height_in_mbs:
