@@ -2,13 +2,13 @@
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.errors import DamagedStreamError, InputError, UnsupportedStreamError
+from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, Plane
 from mvcodec.core.syntax.side_data import SideData, SideKind
 
@@ -90,11 +90,26 @@ class DepthScale:
         """For each of the 256 levels, how many pixels further left the next camera to the right sees the point."""
         return np.linspace(*self._ends(), 256)
 
+    def across(self, steps: float) -> "DepthScale":
+        """The scale for two cameras that are `steps` places apart on an evenly spaced line."""
+        lengths = {name: getattr(self, name) for name in ("disparity_scale", "baseline", "disparity_offset")}
+        return replace(self, **{name: steps * value for name, value in lengths.items() if value is not None})
+
+    def levels_in(self, pixels: float) -> int:
+        """How many whole levels make up this much disparity: at least 1, at most 255."""
+        farthest, nearest = self._ends()
+        return 255 if nearest - farthest <= pixels else max(1, int(255 * pixels / (nearest - farthest) + 1e-6))
+
 
 def depth_scale(**options: float | None) -> DepthScale | None:
     """The `DepthScale` of the options that are not `None`, or `None` if there is none."""
     given = {name: value for name, value in options.items() if value is not None}
     return DepthScale(**given) if given else None
+
+
+def as_scale(scale: DepthScale | float | None) -> DepthScale:
+    """Take a plain number as pixels per grey level, and refuse `None`."""
+    return scale if isinstance(scale, DepthScale) else DepthScale(scale)
 
 
 @dataclass(frozen=True)
@@ -130,10 +145,7 @@ class DepthInfo:
     @classmethod
     def from_side_data(cls, record: SideData) -> "DepthInfo":
         """Read a record. Raises `UnsupportedStreamError` for a later version, `DamagedStreamError` for nonsense."""
-        if record.version != VERSION:
-            raise UnsupportedStreamError(
-                f"the depth information has version {record.version}; this mvcodec reads version {VERSION}"
-            )
+        record.require_version(VERSION)
         try:
             cameras, kind = _HEADER.unpack_from(record.payload)
             values = struct.unpack(f">{len(_FIELDS[kind])}d", record.payload[_HEADER.size :])
