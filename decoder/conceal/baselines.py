@@ -10,8 +10,8 @@ DIRECTIONS = 16
 """Hsia: the number of edge directions in a half turn."""
 RING = 4
 """Hsia: how far around a block its gradients are taken."""
-REACH = 3 * BLOCK
-"""Hsia: how far an edge is followed."""
+REACH = 24
+"""Hsia: how far an edge is followed: enough to cross a block at any angle."""
 CONTOUR_STEP = 4
 """Marcelino: the least step in depth, in levels, that is a contour."""
 CANNY_SIGMA, CANNY_LOW, CANNY_HIGH = 1.0, 8.0, 20.0

@@ -23,7 +23,7 @@ def as_blocks(plane: NDArray) -> NDArray:
     return padded.reshape(padded.shape[0] // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
 
 
-def _distances_to(targets: Mask, lost: Mask) -> NDArray[np.int32]:
+def distances_to(targets: Mask, lost: Mask) -> NDArray[np.int32]:
     """How far above, below, left and right of each lost sample the nearest target lies, as (4, lost samples)."""
     distances = []
     for axis, size in enumerate(lost.shape):
@@ -41,17 +41,18 @@ def interpolate(
 
     A sample at distance d weighs N + 1 - d. N is 16, or the narrowest gap where that is wider. `vertical` and
     `horizontal` choose the directions, for all lost samples or for each in raster order; a sample that finds nothing
-    in its directions takes the others. No value crosses the lost samples that are marked in `walls`.
+    in its directions takes the others. It looks past `walls` only if they enclose it.
     """
     if lost.all():
         plane[...] = MID_GREY
         return
-    distances = _distances_to(~lost, lost)
+    distances = distances_to(~lost, lost)
     steps = np.array([[-plane.shape[1]], [plane.shape[1]], [-1], [1]])
     values = plane.take(np.flatnonzero(lost) + steps * distances, mode="clip")
     present = distances < _ABSENT
     if walls is not None:
-        present &= distances < _distances_to(walls, lost)
+        in_sight = distances < distances_to(walls, lost)
+        present &= in_sight | ~in_sight.any(axis=0)
     used = present.copy()
     used[:2] &= vertical
     used[2:] &= horizontal

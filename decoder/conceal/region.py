@@ -29,9 +29,9 @@ class Thresholds(NamedTuple):
 
     flat: float = 1.0
     """A block is flat when the six covariances of its neighbours sum to less."""
-    covariance: float = 50.0
+    covariance: float = 32.0
     """Opposite neighbours differ when their covariance is below this..."""
-    difference: float = 4.0
+    difference: float = 16.0
     """...and their mean absolute difference is above this."""
 
 
