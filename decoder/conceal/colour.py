@@ -12,6 +12,7 @@ GUESS_ERROR = 400.0
 """The mean squared error expected of a vector that could not be checked."""
 UNRELATED_ERROR = 1600.0
 """Beyond this mean squared error, as after a scene cut, interpolation does better than any match."""
+NEIGHBOUR_DOUBT = 1.2
 NOISE = 4.0
 """Added to each error, so that no match is trusted without bounds."""
 
@@ -57,7 +58,14 @@ def _guess(
         disparity = match_blocks(previous.y, other_previous.y, places, disparity_range, remove_mean=True)
         motion = match_blocks(other.y, other_previous.y, places + disparity.vectors, MOTION_RANGE)
         guesses += [_Guess(other, disparity), _Guess(previous, motion)]
-    return guesses
+    return guesses + [_from_neighbour(guess, side) for guess in guesses for side in (-1, 1)]
+
+
+def _from_neighbour(guess: _Guess, side: int) -> _Guess:
+    """The matches of the next lost block to one side. Blending them in evens out a single wrong vector."""
+    blocks = (np.arange(len(guess.matches.errors)) + side).clip(0, len(guess.matches.errors) - 1)
+    vectors, errors, offsets = (values[blocks] for values in guess.matches)
+    return _Guess(guess.source, Matches(vectors, NEIGHBOUR_DOUBT * np.maximum(errors, guess.matches.errors), offsets))
 
 
 def _spread(matches: Matches, lost: Mask) -> Matches:
