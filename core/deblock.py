@@ -8,7 +8,7 @@ from mvcodec.core.edge_filter import (
     filter_luma_column,
     filter_luma_row,
 )
-from mvcodec.core.jit import I16, I32, U8, Const, Ptr, inline, kernel
+from mvcodec.core.jit import I8, I16, I32, U8, Const, Ptr, inline, kernel
 from mvcodec.core.macroblock import COLUMNS, LEFT_EDGE, QUARTERS, ROWS, TOP_EDGE, Macroblock, is_intra
 from mvcodec.core.picture import COMPLETE, Picture, extend_borders
 from mvcodec.core.quantisation import chroma_qp
@@ -65,8 +65,8 @@ def _strengths(p: Macroblock, q: Macroblock, edge: int, may_move: bool, directio
 
 
 @inline
-def _chroma_qps(picture: Picture, mb: Macroblock) -> int:
-    return chroma_qp(mb.qp, picture.chroma_qp_offsets[0]) | (chroma_qp(mb.qp, picture.chroma_qp_offsets[1]) << 8)
+def _chroma_qps(qp: int, offsets: Ptr[I8]) -> int:
+    return chroma_qp(qp, offsets[0]) | (chroma_qp(qp, offsets[1]) << 8)
 
 
 @inline
@@ -90,7 +90,8 @@ def _filter_edges(
             elif ALPHA[qp + mb.alpha_offset]:
                 filter_luma_row(luma + 4 * edge * stride, stride, strengths, qp + mb.alpha_offset, qp + mb.beta_offset)
             if edge & 1 == 0:
-                qps = (((_chroma_qps(picture, p) + _chroma_qps(picture, mb) + 0x101) >> 1) & 0x7F7F) + 12 * 257
+                both = _chroma_qps(p.qp, mb.chroma_qp_offsets) + _chroma_qps(mb.qp, mb.chroma_qp_offsets)
+                qps = (((both + 0x101) >> 1) & 0x7F7F) + 12 * 257
                 index_a, index_b = qps + 257 * mb.alpha_offset, qps + 257 * mb.beta_offset
                 if direction == VERTICAL_EDGES:
                     filter_chroma_column(chroma + 4 * edge, stride, strengths, index_a, index_b)

@@ -63,6 +63,8 @@ class Macroblock(Record):
     filtered_edges: U8
     alpha_offset: I8
     beta_offset: I8
+    chroma_qp_offsets: Ptr[I8] = array(2)
+    """Those of its slice, which the next slice may have replaced by the time it is deblocked."""
     tool_flags: U8
     """For research tools, as is the next field."""
     tool_values: Ptr[I16] = array(6)

@@ -14,7 +14,7 @@ from mvcodec.core.macroblock import (
 from mvcodec.core.picture import Picture
 from mvcodec.core.quantisation import level_scales
 from mvcodec.core.references import Reference
-from mvcodec.core.simd import clear_record, splat, store, view, where
+from mvcodec.core.simd import clear_record, i8, load, splat, store, view, where
 from mvcodec.core.syntax.scaling import resolve_lists
 from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader
 
@@ -159,6 +159,7 @@ def reset_macroblock(s: Slice, mb: Macroblock) -> None:
         left, top = s.left is not s.unavailable, s.top is not s.unavailable
         mb.filtered_edges = INNER_EDGES | left * LEFT_EDGE | top * TOP_EDGE
     mb.alpha_offset, mb.beta_offset = s.alpha_offset, s.beta_offset
+    store(mb.chroma_qp_offsets, i8(load(s.picture.chroma_qp_offsets, 2)))
 
 
 @inline

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from mvcodec.core.checksums import ChecksumGroup
-from mvcodec.core.errors import DamagedStreamError, InputError
+from mvcodec.core.errors import InputError, MvcodecError
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.core.syntax.sps import Sps, View
 from mvcodec.decoder.access_units import AccessUnit
@@ -28,12 +28,15 @@ class ViewLayout:
         further = [picture.header.sps for view, picture in unit.pictures.items() if view]
         subsets = further or [sps for sps in unit.sequence_sets if sps.views]
         if subsets:
-            self._adopt(max(subsets, key=lambda sps: len(sps.views)))
+            widest = max(subsets, key=lambda sps: len(sps.views))
+            # Each view may have a set of its own, which names only the views up to it.
+            if unit.header.is_idr or len(widest.views) >= len(self.views):
+                self._adopt(widest)
         elif unit.sequence_sets and unit.header.is_idr:
             self._adopt(None)
         self.present.update(view for view in unit.pictures if view < len(self.views))
         if SideKind.CHECKSUMS in unit.side and not self.is_complete:
-            with suppress(DamagedStreamError):
+            with suppress(MvcodecError):
                 if len(ChecksumGroup.from_side_data(unit.side[SideKind.CHECKSUMS]).units[0]) == len(self.views):
                     self.present = set(range(len(self.views)))
 

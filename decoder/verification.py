@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mvcodec.core.checksums import MAX_GROUP, ChecksumGroup
-from mvcodec.core.errors import DamagedStreamError
+from mvcodec.core.errors import DamagedStreamError, MvcodecError
 from mvcodec.decoder.faults import Fault, FaultLog
 from mvcodec.decoder.output import UnitRecord
 
@@ -62,8 +62,11 @@ class Verifier:
                 self._group, self._passed = ChecksumGroup.from_side_data(unit.checksum_record), 0
             elif self._expects_group:
                 raise DamagedStreamError("the checksums from here on are missing")
-        except DamagedStreamError as error:
-            self._report(unit, str(error))
+        except MvcodecError as error:
+            # A stream keeps to one version, so an unknown one after a known one is damage.
+            if not (isinstance(error, DamagedStreamError) or self._expects_group):
+                raise
+            self._report(unit, str(error).partition(";")[0])
             unit.maybe_lost = MAX_GROUP
         self._expects_group = self._group is not None and not self._group.last
 

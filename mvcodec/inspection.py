@@ -1,19 +1,18 @@
 """Looking into a stream, and cutting views out of it: the library side of `mvcodec info` and `mvcodec extract`."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.errors import DamagedStreamError, InputError, MvcodecError
+from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.decoder.analysis import PictureInfo
 from mvcodec.decoder.extraction import Extractor
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
-from mvcodec.sequences.streams import StreamSource, read_stream, stream_name
+from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -221,14 +220,3 @@ def extract(source: StreamSource, views: Sequence[int] | None = None) -> bytes:
     """The sub-stream of `views`, of what they depend on and of the base view. By default, the base view alone."""
     with naming_errors(source):
         return b"".join(Extractor(views).extract(read_stream(source, base_view_only=views is None)))
-
-
-@contextmanager
-def naming_errors(source: StreamSource) -> Iterator[None]:
-    """Put the file's name in front of the errors that the decoder raises."""
-    try:
-        yield
-    except MvcodecError as error:
-        if not isinstance(source, bytes | bytearray | memoryview) and stream_name(source) not in str(error):
-            error.args = (f"{stream_name(source)}: {error}",)
-        raise

@@ -10,7 +10,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 
 from mvcodec.arguments import number_list
-from mvcodec.console import add_report_arguments, note, report
+from mvcodec.console import add_report_arguments, counted, note, report, report_damage
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,9 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mvcodec.decoder.extraction import Extractor
-    from mvcodec.inspection import naming_errors
     from mvcodec.sequences.outputs import Outputs
-    from mvcodec.sequences.streams import read_stream
+    from mvcodec.sequences.streams import naming_errors, read_stream
 
     extractor, size = Extractor(args.views), 0
     with Outputs([args.stream]) as outputs, naming_errors(args.stream):
@@ -34,8 +33,9 @@ def run(args: Namespace) -> int:
     views, faults = extractor.kept_ranks, [str(fault) for fault in extractor.faults]
     if args.views and (needed := sorted(set(views) - set(args.views))):
         note(args, f"also kept view {', '.join(map(str, needed))}, without which the others cannot be decoded")
-    note(args, *faults[:10])
     result = {"output": args.output, "views": views, "frames": extractor.frame_count, "bytes": size, "faults": faults}
-    text = f"{args.output}: view {', '.join(map(str, views))}, {extractor.frame_count} frames, {size:,} bytes"
-    report(args, result, text)
-    return 3 if faults else 0
+    text = (
+        f"{args.output}: view {', '.join(map(str, views))}, {counted(extractor.frame_count, 'frame')}, {size:,} bytes"
+    )
+    report(args, result, text, outputs=[args.output])
+    return report_damage(args, args.stream, faults)

@@ -14,7 +14,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mvcodec.console import add_report_arguments, note, progress, report, table
+from mvcodec.console import add_report_arguments, counted, progress, report, report_damage, table
 from mvcodec.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,9 +57,8 @@ def run(args: Namespace) -> int:
     result = found.to_json()
     if args.summary:
         del result["pictures"]
-    report(args, result, _summary(found) + ("" if args.summary else "\n\n" + _picture_table(found)))
-    note(args, *found.faults[:10])
-    return 3 if found.faults else 0
+    report(args, result, _summary(found) + ("" if args.summary else "\n\n" + _picture_table(found)), asked_for=True)
+    return report_damage(args, args.stream, found.faults)
 
 
 def _drawing(name: str) -> str:
@@ -73,7 +72,7 @@ def _summary(found: "StreamInfo") -> str:
     extras = ["checksums"] * found.has_checksums + found.side_data
     lines = [
         f"{found.profile} profile, level {found.level}, {found.entropy_coding}",
-        f"{format.width}x{format.height}, {found.frame_count} frames at {float(format.fps):.5g} a second",
+        f"{format.width}x{format.height}, {counted(found.frame_count, 'frame')} at {float(format.fps):.5g} a second",
         f"{found.size:,} bytes, {found.kbps:.1f} kbit/s" + (f", with {', '.join(extras)}" if extras else ""),
         "",
     ]
