@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mvcodec.bench.metrics import psnr
+from mvcodec.bench.metrics import PSNR_CAP, psnr
 from mvcodec.core.depth import DepthInfo, DepthScale
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame
@@ -186,11 +186,18 @@ def concealed(lost, previous=None, others=None, others_previous=None):
     return psnr(*(np.concatenate([plane.ravel() for plane in picture]) for picture in (true, frame)))
 
 
-def test_lost_colour_slices_use_the_other_view_and_the_previous_picture():
+def test_lost_colour_slices_are_found_in_the_other_view_and_in_the_previous_picture():
+    def moved(down, across, brighter):
+        y, cb, cr = CLIP.frame(1, 1)
+        return Frame(
+            np.roll(y + brighter, (down, across), (0, 1)), *np.roll([cb, cr], (down // 2, across // 2), (1, 2))
+        )
+
     lost = np.zeros((6, 8), bool)
-    lost[2] = True
-    assert concealed(lost, others={0: CLIP.frame(0, 1)}) > concealed(lost) + 1.5
-    assert concealed(lost, previous=CLIP.frame(1, 0)) > concealed(lost) + 1.5
+    lost[1:4, 2:6] = True
+    assert concealed(lost) < 35
+    assert concealed(lost, others={0: moved(0, 14, brighter=9)}) == PSNR_CAP
+    assert concealed(lost, previous=moved(-6, 10, brighter=0)) == PSNR_CAP
 
 
 def test_a_lost_colour_picture_moves_as_the_other_view_does():
