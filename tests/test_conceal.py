@@ -239,3 +239,16 @@ def test_the_decoders_entry_takes_any_size_loss_and_company(seed):
         conceal_picture(picture._replace(frame=target), list(METHODS)[seed % 5])
     assert all(map(np.array_equal, picture.frame, twin))
     assert np.array_equal(twin.y[received], before)
+
+
+def test_a_very_large_loss_is_restored_at_half_the_size(monkeypatch):
+    monkeypatch.setattr("mvcodec.decoder.conceal.guided.MOST_SAMPLES", 4000)
+    depth, lost = CLIP.depth_map(0, 1), np.ones((96, 128), bool)
+    restored = conceal_depth(depth * 0, lost, other=CLIP.depth_map(1, 1), scale=SCALE)
+    assert np.array_equal(restored[::2, ::2], restored[1::2, 1::2])
+    assert np.mean(restored == depth) > 0.85
+
+
+def test_a_very_large_loss_of_colour_is_copied(monkeypatch):
+    monkeypatch.setattr("mvcodec.decoder.conceal.colour.MOST_BLOCKS", 4)
+    assert concealed(np.ones((6, 8), bool), previous=CLIP.frame(1, 1)) == PSNR_CAP

@@ -12,6 +12,9 @@ GUESS_ERROR = 400.0
 """The mean squared error expected of a vector that could not be checked."""
 UNRELATED_ERROR = 1600.0
 """Beyond this mean squared error, as after a scene cut, interpolation does better than any match."""
+MOST_BLOCKS = 8192
+"""A larger loss, of more than a whole 1920x1080 picture, is copied without a search, which bounds the time."""
+BLOCK_SIZES = BLOCK, BLOCK // 2, BLOCK // 2
 NEIGHBOUR_DOUBT = 1.2
 NOISE = 4.0
 """Added to each error, so that no match is trusted without bounds."""
@@ -26,6 +29,11 @@ def conceal_colour(
     frame: Frame, lost: Mask, previous: Frame | None, other: Frame | None, other_previous: Frame | None
 ) -> None:
     """Fill the lost macroblocks in place. Each guess at a block weighs the more, the better it fits what is known."""
+    source = previous or other
+    if source is not None and np.count_nonzero(lost) > MOST_BLOCKS:
+        for plane, stand_in, size in zip(frame, source, BLOCK_SIZES, strict=True):
+            np.copyto(plane, stand_in, where=blocks_to_samples(lost, plane.shape, size))
+        return
     guesses = _guess(frame, lost, previous, other, other_previous)
     unfilled = lost.copy()
     if guesses:
@@ -36,8 +44,8 @@ def conceal_colour(
             _blend(plane, index, np.argwhere(lost), guesses, weights)
         unfilled[lost] = (errors.min(axis=0) > UNRELATED_ERROR) & ~lost.all()
     if unfilled.any():
-        for index, plane in enumerate(frame):
-            interpolate(plane, blocks_to_samples(unfilled, plane.shape, BLOCK // 2 if index else BLOCK))
+        for plane, size in zip(frame, BLOCK_SIZES, strict=True):
+            interpolate(plane, blocks_to_samples(unfilled, plane.shape, size))
 
 
 def _guess(

@@ -1,16 +1,16 @@
 """Depth concealment that weighs all that was received: the map around the gap, both cameras' colour, the other
 camera's map and the previous map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.depth import DepthScale
 from mvcodec.core.frame import Plane
-from mvcodec.decoder.conceal.interpolation import BLOCK, Mask, as_blocks, distances_to, interpolate
+from mvcodec.decoder.conceal.interpolation import BLOCK, Mask, as_blocks, blocks_to_samples, interpolate
 from mvcodec.decoder.conceal.matching import MOTION_RANGE, fetch_blocks, match_blocks, write_blocks
 from mvcodec.decoder.conceal.scanlines import LANES, PHASES, Problem, solve_tile
 from mvcodec.decoder.synthesis import EDGE_PIXELS, fill_unknown, warp
@@ -24,6 +24,8 @@ HALF_TRUST_ERROR = 4.0
 """The mean absolute error of a match at which the map that it brings has half its weight."""
 SPARE_LEVELS = 8
 """Levels this far beyond those that were received are candidates too."""
+MOST_SAMPLES = 1 << 19
+"""A larger loss is restored at half the size, which bounds the time."""
 TILE, OVERLAP = (128, 256), 16
 """Memory is bounded by solving a tile at a time, with a margin below it and to its right."""
 
@@ -40,9 +42,14 @@ class Evidence:
     previous_colour: Plane | None = None
     other: Plane | None = None
     other_colour: Plane | None = None
-    other_camera: int = 1
+    other_camera: float = 1
     """How many cameras to the right the other view is; negative for the left."""
     scale: DepthScale | None = None
+
+    def halved(self) -> "Evidence":
+        """The same at half the width and height, where disparities are as if the other camera were half as far."""
+        planes: dict[str, Any] = {name: value[::2, ::2] for name, value in vars(self).items() if np.ndim(value) == 2}
+        return replace(self, **planes, other_camera=self.other_camera / 2)
 
 
 class _Stereo(NamedTuple):
@@ -61,6 +68,11 @@ class _Stereo(NamedTuple):
 
 def conceal_guided(depth: Plane, lost: Mask, evidence: Evidence) -> None:
     """Restore the lost samples in place."""
+    if np.count_nonzero(lost) > MOST_SAMPLES:
+        small = depth[::2, ::2].copy()
+        conceal_guided(small, lost[::2, ::2], evidence.halved())
+        np.copyto(depth, blocks_to_samples(small, depth.shape, 2), where=lost)
+        return
     known = ~lost
     if evidence.scale is not None and evidence.scale.zero_is_unknown:
         known &= depth != 0
@@ -155,8 +167,7 @@ def _trust(weight: int, doubt: NDArray | int, half: float) -> NDArray:
 def _from_surroundings(depth: Plane, known: Mask) -> Hint:
     """The interpolated map, which says less the deeper a sample lies in the gap."""
     levels, weights = depth.copy(), np.zeros_like(depth)
-    interpolate(levels, ~known)
-    weights[~known] = _trust(INTERPOLATED_WEIGHT, distances_to(known, ~known).min(axis=0), HALF_TRUST_DISTANCE)
+    weights[~known] = _trust(INTERPOLATED_WEIGHT, interpolate(levels, ~known)[~known], HALF_TRUST_DISTANCE)
     return levels, weights
 
 

@@ -4,12 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.frame import Plane
+from mvcodec.core.jit import I32, U8, Ptr, inline, kernel
+from mvcodec.core.simd import scratch
 
 Mask = NDArray[np.bool_]
 
 BLOCK = 16
 MID_GREY = 128
-_ABSENT = 1 << 20
+VERTICAL, HORIZONTAL, BOTH = 1, 2, 3
+_RECEIVED, _LOST = 0, 1
+"""The states of a sample; a wall has a third."""
 
 
 def blocks_to_samples(blocks: NDArray, shape: tuple[int, ...], size: int = BLOCK) -> NDArray:
@@ -23,51 +27,86 @@ def as_blocks(plane: NDArray) -> NDArray:
     return padded.reshape(padded.shape[0] // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
 
 
-def distances_to(targets: Mask, lost: Mask) -> NDArray[np.int32]:
-    """How far above, below, left and right of each lost sample the nearest target lies, as (4, lost samples)."""
-    distances = []
-    for axis, size in enumerate(lost.shape):
-        index = np.expand_dims(np.arange(size, dtype=np.int32), 1 - axis)
-        before = np.maximum.accumulate(np.where(targets, index, -_ABSENT), axis)
-        after = np.flip(np.minimum.accumulate(np.flip(np.where(targets, index, size + _ABSENT), axis), axis), axis)
-        distances += [(index - before)[lost], (after - index)[lost]]
-    return np.minimum(distances, _ABSENT)
-
-
-def interpolate(
-    plane: Plane, lost: Mask, vertical: Mask | bool = True, horizontal: Mask | bool = True, walls: Mask | None = None
-) -> None:
+def interpolate(plane: Plane, lost: Mask, directions: Plane | int = BOTH, walls: Mask | None = None) -> Plane:
     """Fill the lost samples in place from the nearest received ones in their column, their row, or both.
 
-    A sample at distance d weighs N + 1 - d. N is 16, or the narrowest gap where that is wider. `vertical` and
-    `horizontal` choose the directions, for all lost samples or for each in raster order; a sample that finds nothing
-    in its directions takes the others. It looks past `walls` only if they enclose it.
+    A sample at distance d weighs N + 1 - d. N is 16, or the narrowest gap where that is wider. `directions` is given
+    for all samples or for each; one that finds nothing in its direction takes the other. It looks past `walls` only if
+    they enclose it. Returns the distance from each lost sample to the nearest one used, up to 255.
     """
     if lost.all():
         plane[...] = MID_GREY
-        return
-    distances = distances_to(~lost, lost)
-    steps = np.array([[-plane.shape[1]], [plane.shape[1]], [-1], [1]])
-    values = plane.take(np.flatnonzero(lost) + steps * distances, mode="clip")
-    present = distances < _ABSENT
+        return np.full(plane.shape, 255, np.uint8)
+    height, width = plane.shape
+    filled, distances = np.ascontiguousarray(plane), np.zeros(plane.shape, np.uint8)
+    cells = np.array(lost, np.uint8, order="C")
+    waiting = np.ascontiguousarray(cells * directions, np.uint8)
+
+    def fill(cells: Plane) -> None:
+        _fill_gaps(filled, cells, waiting, distances, np.full(2 * width, -1, np.int32), width, height)
+
     if walls is not None:
-        in_sight = distances < distances_to(walls, lost)
-        present &= in_sight | ~in_sight.any(axis=0)
-    used = present.copy()
-    used[:2] &= vertical
-    used[2:] &= horizontal
-    used |= present & ~used.any(axis=0)
+        fill(np.ascontiguousarray(cells + cells * walls))
+    fill(cells)
+    if waiting.any():  # samples with nothing in their row or column take from those that have just been filled
+        fill(np.minimum(waiting, _LOST))
+    plane[...] = filled
+    return distances
 
-    distances = np.where(used, distances, _ABSENT)
-    # A gap that is open on one side counts as wider the further the sample lies beyond one block.
-    first, second = distances[0::2], distances[1::2]
-    gaps = np.where(used[0::2] & used[1::2], first + second - 1, np.maximum(2 * np.minimum(first, second) - BLOCK, 0))
-    reach = np.maximum(gaps.min(axis=0), BLOCK)
-    weights = np.maximum(reach + 1 - distances, 0) * used
-    total = weights.sum(axis=0)
-    plane[lost] = ((weights * values).sum(axis=0) + total // 2) // np.maximum(total, 1)
 
-    if not total.all():
-        unreached = np.zeros_like(lost)
-        unreached[lost] = total == 0
-        interpolate(plane, unreached)
+@kernel
+def _fill_gaps(
+    plane: Ptr[U8], cells: Ptr[U8], waiting: Ptr[U8], nearest: Ptr[U8], ends: Ptr[I32], width: int, height: int
+) -> None:
+    """Fill the samples that have directions in `waiting`, and clear those. `ends` holds each column's current gap."""
+    distances, values = scratch(I32, 4), scratch(I32, 4)  # above, below, left, right
+    for y in range(height):
+        left, right = -1, -1
+        for x in range(width):
+            at = y * width + x
+            if cells[at] != _LOST:
+                continue
+            if ends[2 * x + 1] < y:
+                ends[2 * x], ends[2 * x + 1] = y - 1, _end_of_gap(cells + x, width, y, height)
+            if right < x:
+                left, right = x - 1, _end_of_gap(cells + y * width, 1, x, width)
+            if not waiting[at]:
+                continue
+            found = 0
+            for side in range(4):
+                row = ends[2 * x + side] if side < 2 else y
+                column = x if side < 2 else left if side == 2 else right
+                distances[side] = 0
+                if 0 <= row < height and 0 <= column < width and cells[row * width + column] == _RECEIVED:
+                    distances[side], values[side] = abs(row - y) + abs(column - x), plane[row * width + column]
+                    found |= VERTICAL if side < 2 else HORIZONTAL
+            if found:
+                plane[at], nearest[at] = _weigh(
+                    distances, values, found & waiting[at] if found & waiting[at] else found
+                )
+                waiting[at] = 0
+
+
+@inline
+def _end_of_gap(cells: Ptr[U8], step: int, start: int, size: int) -> int:
+    end = start
+    while end < size and cells[end * step] == _LOST:
+        end += 1
+    return end
+
+
+@inline
+def _weigh(distances: Ptr[I32], values: Ptr[I32], directions: int) -> tuple[int, int]:
+    """The weighted mean of the sides in `directions` whose distance is not 0, and the least such distance."""
+    reach = 1 << 30
+    for axis in range(2):
+        first, second = distances[2 * axis], distances[2 * axis + 1]
+        if directions >> axis & 1:
+            # A gap that is open on one side counts as wider the further the sample lies beyond one block.
+            reach = min(reach, first + second - 1 if first and second else 2 * (first + second) - BLOCK)
+    summed, weights, nearest = 0, 0, 255
+    for side in range(4):
+        if directions >> (side >> 1) & 1 and distances[side]:
+            weight = max(max(reach, BLOCK) + 1 - distances[side], 0)
+            summed, weights, nearest = summed + weight * values[side], weights + weight, min(nearest, distances[side])
+    return (summed + weights // 2) // weights, nearest

@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.frame import Plane
-from mvcodec.decoder.conceal.interpolation import BLOCK, Mask, as_blocks, blocks_to_samples, interpolate
+from mvcodec.decoder.conceal.interpolation import (
+    BLOCK,
+    BOTH,
+    HORIZONTAL,
+    VERTICAL,
+    Mask,
+    as_blocks,
+    blocks_to_samples,
+    interpolate,
+)
 
 
 class Region(IntEnum):
@@ -36,6 +45,9 @@ class Thresholds(NamedTuple):
 
 
 TUNED = Thresholds()
+
+_DIRECTIONS = np.array([BOTH, VERTICAL, HORIZONTAL, BOTH], np.uint8)
+"""For each class. Complex blocks are interpolated too, to give their lost neighbours a first estimate."""
 
 
 def classify(depth: Plane, lost: Mask, thresholds: Thresholds = TUNED) -> NDArray[np.uint8]:
@@ -70,8 +82,7 @@ def classify(depth: Plane, lost: Mask, thresholds: Thresholds = TUNED) -> NDArra
 def conceal_region(depth: Plane, lost: Mask, thresholds: Thresholds = TUNED) -> None:
     """Restore the lost samples in place, each block with the fill of its class."""
     classes = classify(depth, lost, thresholds)
-    of_samples = blocks_to_samples(classes, depth.shape)[lost]
-    interpolate(depth, lost, of_samples != Region.HORIZONTAL_EDGE, of_samples != Region.VERTICAL_EDGE)
+    interpolate(depth, lost, blocks_to_samples(_DIRECTIONS[classes], depth.shape))
     fill_from_corners(depth, lost, classes == Region.COMPLEX)
 
 
