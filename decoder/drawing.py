@@ -27,29 +27,33 @@ def draw_structure(pictures: Sequence[PictureInfo]) -> Figure:
     frames, views = sorted({each.frame for each in pictures}), sorted({each.view for each in pictures})
     figure = Figure(figsize=(max(6, 1 + 0.75 * len(frames)), min(1.6 + 1.1 * len(views), 60)), layout="constrained")
     axes, rows = figure.subplots(), {view: row for row, view in enumerate(views)}
+    boxes = {(picture.frame, picture.view): _box(axes, picture, rows[picture.view]) for picture in pictures}
     for picture in pictures:
-        x, y = picture.frame, rows[picture.view]
-        box = Rectangle((x - _BOX, y - _BOX), 2 * _BOX, 2 * _BOX, fc=_KIND_COLOURS[picture.kind], ec="black", zorder=3)
-        box.set_linewidth(2 if picture.anchor else 0.6)
-        axes.add_artist(box)
-        letter = picture.kind if picture.is_reference else picture.kind.lower()
-        axes.text(x, y, letter, ha="center", va="center", zorder=4, in_layout=False)
-        for frame, view in picture.references:
-            if frames[0] <= frame <= frames[-1] and view in rows:
-                axes.add_artist(_arrow((frame, rows[view]), (x, y)))
+        for source in boxes.keys() & set(picture.references):
+            axes.add_artist(_arrow(boxes[source], boxes[picture.frame, picture.view]))
     axes.set(xlim=(frames[0] - 0.6, frames[-1] + 0.6), ylim=(len(views) - 0.3, -0.7), xlabel="frame", xticks=frames)
     axes.set_yticks(range(len(views)), [f"view {view}" for view in views])
     key = [Line2D([], [], color=_TEMPORAL, label="temporal"), Line2D([], [], color=_INTER_VIEW, label="inter-view")]
-    note = Patch(fc="none", ec="black", lw=2, label="anchor (lower case: no temporal reference)")
+    note = Patch(fc="none", ec="black", lw=2, label="anchor (lower case: not kept for later frames)")
     figure.legend(handles=[*key, note], loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
-def _arrow(start: tuple[int, int], end: tuple[int, int]) -> FancyArrowPatch:
-    distance = abs(end[0] - start[0]) + abs(end[1] - start[1])
-    bend = 0 if distance == 1 else -min(0.45, 1.4 / distance)
-    arrow = FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=9, shrinkA=12, shrinkB=12, linewidth=0.8)
-    arrow.set(connectionstyle=f"arc3,rad={bend}", color=_TEMPORAL if start[1] == end[1] else _INTER_VIEW)
+def _box(axes: Axes, picture: PictureInfo, row: int) -> Rectangle:
+    box = Rectangle((picture.frame - _BOX, row - _BOX), 2 * _BOX, 2 * _BOX, fc=_KIND_COLOURS[picture.kind], ec="black")
+    box.set(linewidth=2 if picture.anchor else 0.6, zorder=3)
+    axes.add_artist(box)
+    letter = picture.kind if picture.is_reference else picture.kind.lower()
+    axes.text(picture.frame, row, letter, ha="center", va="center", zorder=4, in_layout=False)
+    return box
+
+
+def _arrow(source: Rectangle, target: Rectangle) -> FancyArrowPatch:
+    start, end = ((box.get_x() + _BOX, box.get_y() + _BOX) for box in (source, target))
+    across, down = round(abs(end[0] - start[0])), round(abs(end[1] - start[1]))
+    bend = 0 if across + down == 1 or across == down else -min(0.45, 1.4 / (across + 2 * down))
+    arrow = FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=9, patchA=source, patchB=target, linewidth=0.8)
+    arrow.set(connectionstyle=f"arc3,rad={bend}", color=_INTER_VIEW if down else _TEMPORAL)
     arrow.set_in_layout(False)
     return arrow
 

@@ -98,7 +98,7 @@ class StreamDecoder:
             yield from self._deliver(finished)
 
     def _with_known_views(self, unit: AccessUnit) -> list[AccessUnit]:
-        """If the first unit lacks a view, hold it until the second shows whether that view is lost or was never there."""
+        """If the first unit lacks a view, hold it until the second shows whether the view is lost or just absent."""
         if self._planner.count:
             return [unit]
         self.layout.update(unit)
