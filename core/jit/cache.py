@@ -15,6 +15,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+from mvcodec.core.cores import available_cores
 from mvcodec.core.jit import sources
 from mvcodec.core.jit.functions import KERNELS
 from mvcodec.core.jit.layout import CHECK_BOUNDS
@@ -147,12 +148,11 @@ def _workers(names: Sequence[str]) -> Iterator[None]:
     """Other processes that fill the cache from the far end of the list. Whatever they leave, this one compiles."""
     import subprocess
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     command = [sys.executable, "-P", "-m", __name__, *names]
     quiet = subprocess.DEVNULL
     workers = []
     with suppress(OSError):
-        for _ in range(min(cores - 1, len(names) // 3, _MOST_WORKERS)):
+        for _ in range(min(available_cores() - 1, len(names) // 3, _MOST_WORKERS)):
             workers.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
     try:
         yield

@@ -111,10 +111,12 @@ def _storage(annotation: Any, placement: _InPlace | None) -> Any:
 def _address_property(name: str, annotation: Any) -> property:
     """A field that holds an address. The record keeps what it points to alive and gives it back when read."""
 
+    element = element_type(get_args(annotation)[0]) if get_origin(annotation) is Ptr else None
+
     def assign(record: "Record", value: Any) -> None:
         stored: Any
-        if get_origin(annotation) is Ptr:
-            stored = pointer_words(value, element_type(get_args(annotation)[0]))
+        if element is not None:
+            stored = pointer_words(value, element)
         elif isinstance(value, Record):
             stored = ctypes.addressof(value)
         else:

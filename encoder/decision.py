@@ -1,0 +1,224 @@
+"""Chooses a macroblock's mode by Lagrangian cost: skip first, then the searched partitions, then intra."""
+
+from mvcodec.core.direct import derive_direct
+from mvcodec.core.inter import predict_inter
+from mvcodec.core.jit import I16, I32, inline, kernel
+from mvcodec.core.macroblock import (
+    DIRECT,
+    FIRST_BLOCK,
+    INTER,
+    QUARTERS,
+    SKIP,
+    WHOLE,
+    Macroblock,
+    is_intra,
+    is_part_start,
+    make_mv,
+    mv_x,
+    mv_y,
+    part_size,
+)
+from mvcodec.core.motion import covered_blocks, derive_p_skip, predict_mv, set_mv
+from mvcodec.core.simd import bitmask, copy_record, load, splat, store, view
+from mvcodec.encoder.cabac import BIT
+from mvcodec.encoder.coder import (
+    CHROMA,
+    DIRECT_MODE,
+    NEVER,
+    SKIP_MODE,
+    SPARE,
+    Candidate,
+    Coder,
+    begin_candidate,
+    header_cost,
+    in_satd,
+    offer,
+    set_qp,
+    use_trellis,
+    within,
+)
+from mvcodec.encoder.distortion import satd, ssd
+from mvcodec.encoder.intra_modes import try_intra
+from mvcodec.encoder.macroblock_writer import has_small_parts
+from mvcodec.encoder.partitions import search_partitions
+from mvcodec.encoder.residual import code_chroma, code_inter_luma
+from mvcodec.encoder.search.block import LONGEST, UNREACHED
+from mvcodec.encoder.search.patterns import SQUARE
+
+_CERTAIN_SKIP_BITS = 8
+"""No other mode costs fewer bits than this, so it cannot win against an error that is worth less."""
+
+_HEADER_BITS_OF_LEVELS = 12
+
+
+@kernel
+def predict_candidate(c: Coder, candidate: Candidate) -> None:
+    c.slice.mb = candidate.mb
+    predict_inter(c.slice, candidate.pixels, candidate.pixels + CHROMA, 16)
+    candidate.luma_error = ssd(c.source, candidate.pixels, 16)
+    candidate.chroma_error = c.chroma_weight * ssd(c.source + CHROMA, candidate.pixels + CHROMA, 8)
+    candidate.luma_gain = candidate.chroma_gain = 0.0
+
+
+@kernel
+def _price(c: Coder, candidate: Candidate) -> None:
+    """Set a quantised candidate's cost, dropping all its levels if they do not pay for their part of the header."""
+    mb, error = candidate.mb, candidate.luma_error + candidate.chroma_error
+    gain = candidate.luma_gain + candidate.chroma_gain
+    candidate.cost = error - gain + header_cost(c, candidate)
+    if mb.cbp and gain < c.bit_cost * BIT * _HEADER_BITS_OF_LEVELS:
+        cbp, transform_8x8 = mb.cbp, mb.transform_8x8
+        mb.cbp, mb.transform_8x8 = 0, False
+        plain = error + header_cost(c, candidate)
+        if plain < candidate.cost:
+            candidate.cost, candidate.luma_gain, candidate.chroma_gain, mb.coded = plain, 0.0, 0.0, 0
+        else:
+            mb.cbp, mb.transform_8x8 = cbp, transform_8x8
+
+
+@kernel
+def code_inter(c: Coder, candidate: Candidate, both_transforms: bool) -> None:
+    """Quantise and price a predicted candidate."""
+    small = has_small_parts(candidate.mb)
+    candidate.mb.qp = c.qp
+    code_inter_luma(c, candidate, not small, -1.0)
+    if both_transforms and not small:
+        code_inter_luma(c, candidate, False, candidate.luma_gain)
+    code_chroma(c, candidate)
+    _price(c, candidate)
+
+
+@inline
+def is_in_range(c: Coder, mb: Macroblock) -> bool:
+    """Whether derived vectors keep to the limits that searched ones do."""
+    vertical = 4 * c.references[0][0].search.vertical_limit
+    limits = view(splat(make_mv(4 * LONGEST, vertical), I32, 32), I16)
+    return bitmask(abs(view(load(view(mb.mv, I32), 32), I16)) > limits) == 0
+
+
+@inline
+def _try_derived_motion(c: Coder) -> bool:
+    """Offer skip, and the same motion with a residual. True if nothing else is worth a look."""
+    s, skip, direct = c.slice, c.candidates[SKIP_MODE], c.candidates[DIRECT_MODE]
+    begin_candidate(c, skip, SKIP)
+    direct.estimate = UNREACHED
+    if s.list_count == 1:
+        derive_p_skip(s)
+    elif not derive_direct(s, 15) or not is_in_range(c, skip.mb):
+        return False
+    predict_candidate(c, skip)
+    error_in_bits = (skip.luma_error + skip.chroma_error) / (c.bit_cost * BIT)
+    skip.cost = skip.luma_error + skip.chroma_error + header_cost(c, skip)
+    c.best = skip
+    if error_in_bits < _CERTAIN_SKIP_BITS:
+        return True
+    copy_prediction(direct, skip)
+    direct.mb.kind = INTER if s.list_count == 1 else DIRECT
+    code_inter(c, direct, c.effort.both_transforms)
+    offer(c, direct)
+    direct.estimate = satd(c.source, direct.pixels, 16, 16, 16)
+    return c.best is skip and error_in_bits < c.effort.early_skip
+
+
+@inline
+def copy_prediction(target: Candidate, source: Candidate) -> None:
+    copy_record(target.mb, source.mb)
+    store(target.pixels, load(source.pixels, 384))
+    target.luma_error, target.chroma_error = source.luma_error, source.chroma_error
+
+
+@inline
+def _offer_spare(c: Coder) -> bool:
+    """A variation of the best candidate takes its place if it is cheaper."""
+    better = c.spare.cost < c.best.cost
+    if better:
+        c.best, c.spare = c.spare, c.best
+    return better
+
+
+@kernel
+def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
+    spare = c.spare
+    copy_record(spare.mb, c.best.mb)
+    set_mv(spare.mb, which, blocks, mv)
+    if not is_in_range(c, spare.mb):
+        return False
+    predict_candidate(c, spare)
+    code_inter(c, spare, not c.best.mb.transform_8x8)
+    return _offer_spare(c)
+
+
+@inline
+def _refine_part(c: Coder, which: int, quadrant: int) -> None:
+    mb, block = c.best.mb, FIRST_BLOCK[quadrant]
+    width, height = part_size(mb.partition, 4)
+    blocks, c.slice.mb = covered_blocks(block, width, height), mb
+    predicted = predict_mv(c.slice, which, mb.ref[which][quadrant], block, width, height)
+    if predicted != mb.mv[which][block]:
+        _try_vector(c, which, blocks, predicted)
+    for _ in range(c.effort.rd_refinement - 1):
+        start = c.best.mb.mv[which][block]
+        for point in range(0, 8, 2):
+            _try_vector(c, which, blocks, make_mv(mv_x(start) + SQUARE[point], mv_y(start) + SQUARE[point + 1]))
+        if c.best.mb.mv[which][block] == start:
+            break
+
+
+@kernel
+def _refine_vectors(c: Coder) -> None:
+    for quadrant in range(4):
+        for which in range(c.slice.list_count):
+            mb = c.best.mb
+            sent = mb.ref[which][quadrant] >= 0 and not (mb.direct >> quadrant) & 1
+            if sent and is_part_start(mb.partition, quadrant) and mb.sub_partition[quadrant] == WHOLE:
+                _refine_part(c, which, quadrant)
+
+
+@kernel
+def _try_qp(c: Coder, qp: int) -> None:
+    if qp != c.best.mb.qp and 0 <= qp <= 51:
+        set_qp(c, qp)
+        copy_prediction(c.spare, c.best)
+        code_inter(c, c.spare, True)
+        _offer_spare(c)
+
+
+@inline
+def _polish(c: Coder) -> None:
+    """Spend on the winning inter mode what is too slow for all of them."""
+    effort = c.effort
+    if effort.rd_refinement and c.best.mb.kind == INTER:
+        _refine_vectors(c)
+    if effort.trellis < 2 or not effort.both_transforms:
+        use_trellis(c, effort.trellis > 0)
+        code_inter(c, c.best, True)
+    if effort.rd_refinement > 1 and c.best.mb.cbp:
+        qp = c.qp
+        _try_qp(c, c.cabac.qp)
+        _try_qp(c, qp + 1)
+        _try_qp(c, qp - 1)
+    offer(c, c.candidates[SKIP_MODE])
+
+
+@kernel
+def decide(c: Coder) -> None:
+    """Leave the best way to code the current macroblock in `c.best`."""
+    c.best = c.spare = c.candidates[SPARE]
+    c.best.cost, c.best.chroma_error, c.best.chroma_gain = NEVER, 0.0, 0.0
+    use_trellis(c, c.effort.trellis > 1)
+    if c.slice.list_count == 0:
+        try_intra(c, UNREACHED)
+        return
+    if _try_derived_motion(c):
+        return
+    least = search_partitions(c)
+    for partition in range(WHOLE, QUARTERS + 1):
+        candidate = c.candidates[partition]
+        if candidate.estimate < UNREACHED and within(candidate.estimate, least + in_satd(c, 2), c.effort.mode_margin):
+            predict_candidate(c, candidate)
+            code_inter(c, candidate, c.effort.both_transforms)
+            offer(c, candidate)
+    if c.best.mb.cbp or c.effort.intra_margin > 1:
+        try_intra(c, least)
+    if c.best.mb.kind != SKIP and not is_intra(c.best.mb):
+        _polish(c)

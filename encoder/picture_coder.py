@@ -1,0 +1,161 @@
+"""Codes one planned picture: hands its references and settings to the kernels, and wraps its slices in NAL units."""
+
+import threading
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvcodec.core.cabac_tables import INITIAL_STATES
+from mvcodec.core.checksums import picture_checksum
+from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.core.interpolation import make_half_planes
+from mvcodec.core.picture import Picture
+from mvcodec.core.references import Reference
+from mvcodec.core.syntax.nal import NalUnit, prefix_nal
+from mvcodec.core.syntax.slice_header import slice_nal
+from mvcodec.encoder.coder import Coder
+from mvcodec.encoder.distortion import measure_error
+from mvcodec.encoder.level import vertical_limit
+from mvcodec.encoder.options import EncoderOptions, check_choice
+from mvcodec.encoder.picture_plan import PicturePlan, Target
+from mvcodec.encoder.pool import PicturePool
+from mvcodec.encoder.presets import effort_of, settings_of
+from mvcodec.encoder.search import SEARCHES
+from mvcodec.encoder.search.block import METRICS
+from mvcodec.encoder.shot import PictureKey, Shot
+from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_slice
+
+LAMBDA = {"I": 0.65, "P": 0.8, "B": 0.8}
+"""Lambda over 2 ** ((QP - 12) / 3)."""
+CHROMA_WEIGHT = 1.5
+
+
+class CodedPicture(NamedTuple):
+    """One view of one access unit."""
+
+    view: int
+    kind: str
+    """I, P or B."""
+    qp: float
+    bits: int
+    sse: tuple[int, int, int]
+    """The squared errors of Y, Cb and Cr."""
+    recon: Frame
+    search_points: int
+
+
+class CodedSlices(NamedTuple):
+    data: bytes
+    picture: CodedPicture
+    checksum: int
+
+
+@dataclass
+class _Workspace:
+    coder: Coder
+    output: NDArray[np.uint8]
+
+
+class PictureCoder:
+    """May be called from several threads at once, each for another picture."""
+
+    def __init__(self, format: VideoFormat, columns: int, rows: int, options: EncoderOptions) -> None:
+        settings = settings_of(options.preset)
+        self._format, self._options, self._size = format, options, (columns, rows)
+        check_choice("search", options.search or settings["search"], SEARCHES)
+        self._pattern = SEARCHES[options.search or settings["search"]]
+        self._range = options.search_range or settings["search_range"]
+        self._pool = PicturePool(columns, rows, half_planes=True, mbs=True)
+        self._local = threading.local()
+        self._no_hints = np.zeros(columns * rows, np.int32)
+        # Slices are whole rows where there are enough of them.
+        step, units = (columns, rows) if options.slices <= rows else (1, columns * rows)
+        self.slice_count = min(options.slices, units)
+        self._slice_starts = [step * (units * index // self.slice_count) for index in range(self.slice_count + 1)]
+
+    def code(self, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32]) -> CodedSlices:
+        workspace, kind = self._workspace(), plan.header.slice_type.name
+        plan.target.lease = self._pool.take()
+        coder, picture = workspace.coder, plan.target.lease.picture
+        coder.original, coder.qp_map, coder.lambda_scale = shot.source.picture, qp_map, LAMBDA[kind]
+        lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
+        self._aim_references(coder, plan, shot)
+
+        data, qps = b"", qp_map.ravel()
+        for first, end in pairwise(self._slice_starts):
+            qp = round(float(qps[first:end].mean()))
+            header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
+            coder.slice.configure(header, picture, plan.poc, lists)
+            coder.cabac.states = INITIAL_STATES[1 + header.cabac_init_idc if lists else 0][qp]
+            coder.cabac.qp = qp
+            code_slice(coder, end)
+            units: list[NalUnit] = [slice_nal(header, workspace.output[: coder.cabac.length].tobytes())]
+            if header.is_base_view and header.mvc:
+                units.insert(0, prefix_nal(header.nal_ref_idc, header.mvc))
+            data += b"".join(unit.to_bytes(long_start_code=False) for unit in units)
+
+        if plan.is_referenced:
+            make_half_planes(picture)
+        width, height, errors = self._format.width, self._format.height, np.zeros(3, np.int64)
+        measure_error(picture, coder.original, width, height, errors)
+        points = sum(
+            coder.references[which][ref].search.points
+            for which, entries in enumerate(lists)
+            for ref in range(len(entries))
+        )
+        luma, cb, cr = errors.tolist()
+        recon = picture.to_frame(0, 0, width, height)
+        coded = CodedPicture(plan.view.position, kind, float(qps.mean()), 8 * len(data), (luma, cb, cr), recon, points)
+        return CodedSlices(data, coded, picture_checksum(recon, plan.order, plan.header.pic_order_cnt_lsb))
+
+    def _workspace(self) -> _Workspace:
+        if not hasattr(self._local, "workspace"):
+            columns, rows = self._size
+            coder, output = (
+                Coder(chroma_weight=CHROMA_WEIGHT),
+                np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
+            )
+            coder.effort, coder.cabac.output = effort_of(self._options.preset), output
+            coder.pattern = self._pattern
+            coder.part_pattern = (
+                self._pattern if self._options.search else SEARCHES[settings_of(self._options.preset)["part_search"]]
+            )
+            for which, searches in enumerate(coder.references):
+                for ref, r in enumerate(searches):
+                    r.which, r.ref, r.entry = which, ref, coder.slice.lists[which][ref]
+                    r.search.range, r.search.metric = self._range, METRICS[self._options.search_cost]
+                    r.search.vertical_limit = vertical_limit(columns, rows)
+            self._local.workspace = _Workspace(coder, output)
+        return self._local.workspace
+
+    def _aim_references(self, coder: Coder, plan: PicturePlan, shot: Shot) -> None:
+        targets = [[entry.picture for entry in entries if entry.picture] for entries in plan.lists]
+        for which, entries in enumerate(targets):
+            for ref, target in enumerate(entries):
+                r = coder.references[which][ref]
+                r.search.picture, r.search.points = _picture(target), 0
+                r.ref_bits = ref + 1 if len(entries) > 1 else 0
+                r.twin = targets[0].index(target) if which and target in targets[0] else -1
+                r.hints, r.hint_scale, r.global_mv = self._hints(shot, plan.target.key, target.key)
+
+    def _hints(self, shot: Shot, own: PictureKey, key: PictureKey) -> tuple[NDArray[np.int32], int, int]:
+        """The look-ahead's vectors for a reference, or those for a nearer one in the same direction, scaled."""
+        if match := shot.matches.get(key):
+            doubled = (2 * np.array([match.global_mv], np.int32).view(np.int16)).view(np.int32)
+            return match.vectors, 512, int(doubled[0])
+        for (index, view), match in shot.matches.items():
+            if view == key[1] == own[1] and (index < own[0]) == (key[0] < own[0]):
+                return match.vectors, min(512 * (own[0] - key[0]) // (own[0] - index), 2048), 0
+        return self._no_hints, 0, 0
+
+
+def _picture(target: Target | None) -> Picture:
+    assert target is not None and target.lease is not None
+    return target.lease.picture
+
+
+def _resolved(entry: Reference[Target]) -> Reference[Picture]:
+    return Reference(_picture(entry.picture), entry.poc, inter_view=entry.inter_view)

@@ -1,0 +1,111 @@
+"""Codes the macroblocks of a slice: decide, reconstruct, write."""
+
+from mvcodec.core.deblock import finish_row
+from mvcodec.core.jit import inline, kernel
+from mvcodec.core.macroblock import ALL_CODED, I_4X4, I_8X8, I_16X16, I_PCM, LUMA_BITS
+from mvcodec.core.reconstruct import add_chroma_residual, add_luma_residual
+from mvcodec.core.simd import (
+    copy_record,
+    load,
+    load_rows,
+    store,
+    store_rows,
+)
+from mvcodec.core.slice import start_macroblock
+from mvcodec.encoder.cabac import BIT, put_terminate, start_engine
+from mvcodec.encoder.coder import CHROMA, Coder, begin_candidate, header_cost, set_lambda, set_qp
+from mvcodec.encoder.decision import decide
+from mvcodec.encoder.macroblock_writer import write_header, write_samples
+from mvcodec.encoder.rates import update_rates
+from mvcodec.encoder.residual_writer import write_residual
+
+MOST_BYTES_PER_MACROBLOCK = 400
+"""Annex A allows 3200 bits. A macroblock that comes near is sent as I_PCM."""
+
+_PCM_BITS = 8 * 384 + 12
+_QP_HYSTERESIS = 1.0
+"""The previous QP is kept while the wanted one is this near, since a change costs bits."""
+_RATE_REFRESH_BYTES = 48
+
+
+@inline
+def _load_source(c: Coder) -> None:
+    s, original = c.slice, c.original
+    stride = original.stride
+    store(c.source, load_rows(original.luma + 16 * (s.mb_y * stride + s.mb_x), stride, 16, 16))
+    store(c.source + CHROMA, load_rows(original.chroma + 8 * s.mb_y * stride + 16 * s.mb_x, stride, 16, 8))
+
+
+@inline
+def _choose_qp(c: Coder, wanted: float) -> None:
+    set_lambda(c, wanted)
+    set_qp(c, c.cabac.qp if abs(wanted - c.cabac.qp) < _QP_HYSTERESIS else min(max(round(wanted), 0), 51))
+
+
+@kernel
+def _fall_back_to_pcm(c: Coder) -> None:
+    """Send the samples as they are if that takes fewer bits than the best mode."""
+    best = c.best
+    header_cost(c, best)
+    write_residual(c.counter, c.slice, best.residual)
+    if c.counter.bits > BIT * _PCM_BITS:
+        begin_candidate(c, best, I_PCM)
+        best.mb.qp, best.mb.cbp, best.mb.coded = 0, 47, ALL_CODED
+        store(best.pixels, load(c.source, 384))
+
+
+@inline
+def _reconstruct(c: Coder) -> None:
+    s, best = c.slice, c.best
+    mb = s.mb = best.mb
+    if mb.kind != I_PCM:
+        if mb.coded & LUMA_BITS and mb.kind != I_4X4 and mb.kind != I_8X8:
+            add_luma_residual(s, best.residual, best.pixels, 16)
+        if mb.coded & ~LUMA_BITS:
+            add_chroma_residual(s, best.residual, best.pixels + CHROMA, 16)
+    store_rows(s.luma, s.picture.stride, 16, load(best.pixels, 256))
+    store_rows(s.chroma, s.picture.stride, 16, load(best.pixels + CHROMA, 128))
+
+
+@inline
+def _write(c: Coder) -> None:
+    mb = c.best.mb
+    write_header(c.cabac, c.slice)
+    if mb.kind == I_PCM:
+        write_samples(c.cabac, c.best.pixels)
+        return
+    if mb.cbp or mb.kind == I_16X16:
+        write_residual(c.cabac, c.slice, c.best.residual)
+    mb.qp = c.cabac.qp
+
+
+@kernel
+def code_slice(c: Coder, end_mb: int) -> None:
+    """Code from `c.slice.first_mb` up to `end_mb` into `c.cabac.output`. Rows are deblocked one behind."""
+    s, cabac = c.slice, c.cabac
+    picture, refreshed_at = s.picture, -_RATE_REFRESH_BYTES
+    width = picture.width_in_mbs
+    mb_x, mb_y = s.first_mb % width, s.first_mb // width
+    cabac.length, cabac.qp_changed = 0, False
+    start_engine(cabac)
+    for address in range(s.first_mb, end_mb):
+        if cabac.length - refreshed_at >= _RATE_REFRESH_BYTES:
+            refreshed_at = cabac.length
+            update_rates(c.rates, cabac)
+        start_macroblock(s, mb_x, mb_y)
+        _load_source(c)
+        _choose_qp(c, c.qp_map[address])
+        decide(c)
+        if c.best.cost > c.bit_cost * BIT * _PCM_BITS / 2:
+            _fall_back_to_pcm(c)
+        _reconstruct(c)
+        _write(c)
+        put_terminate(cabac, address == end_mb - 1)
+        copy_record(picture.mbs[address], c.best.mb)
+        mb_x += 1
+        if mb_x == width:
+            if mb_y:
+                finish_row(picture, mb_y - 1)
+            mb_x, mb_y = 0, mb_y + 1
+    if mb_y == picture.height_in_mbs:
+        finish_row(picture, mb_y - 1)

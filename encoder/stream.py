@@ -1,0 +1,157 @@
+"""The encoder as a whole: look-ahead, rate control, picture planning, threads and packing."""
+
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import Self
+
+from mvcodec.core.cores import available_cores
+from mvcodec.core.errors import InputError, UnsupportedStreamError
+from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.core.jit import cache
+from mvcodec.core.limits import check_picture_size
+from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.encoder.level import Demands
+from mvcodec.encoder.lookahead import Lookahead
+from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.packer import CodedUnit, Packer, Packet
+from mvcodec.encoder.parameters import ParameterSets
+from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices, PictureCoder
+from mvcodec.encoder.picture_plan import PicturePlanner
+from mvcodec.encoder.presets import settings_of
+from mvcodec.encoder.rate_control import PassLog, RateControl
+from mvcodec.encoder.shot import Previewer
+from mvcodec.encoder.structure import Structure, Unit
+from mvcodec.encoder.tasks import Tasks
+from mvcodec.encoder.views import Dependencies, ViewPlan
+
+__all__ = ["CodedPicture", "Packet", "PassLog", "StreamEncoder"]
+
+_WINDOW_MACROBLOCKS = 32 * 2 * 8160
+"""The look-ahead holds at most this much: 32 stereo frames of 1920x1080."""
+_CHECKSUM_GROUP = 16
+
+
+class StreamEncoder:
+    """Codes views that are already 8-bit 4:2:0. The stream does not depend on the number of threads."""
+
+    def __init__(
+        self,
+        format: VideoFormat,
+        plans: Sequence[ViewPlan],
+        options: EncoderOptions,
+        *,
+        headers: Sequence[SideData] = (),
+        first_pass: PassLog | None = None,
+    ) -> None:
+        """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`."""
+        _check_size(format.width, format.height)
+        settings, views = settings_of(options.preset), Dependencies(list(plans), options)
+        structure = Structure(options, options.refs or settings["refs"], len(plans))
+        sets = ParameterSets(format, structure, views, options)
+        columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
+        self._format, self._view_count = format, len(plans)
+        self._coder = PictureCoder(format, columns, rows, options)
+        cache.load(__name__)
+
+        affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
+        window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
+        self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window)
+        self._rate = RateControl(options, float(format.fps), first_pass)
+        self._planner = PicturePlanner(sets, views, options, settings["bi_key_pictures"])
+        demands = Demands(
+            columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
+        )
+        self._packer = Packer(sets, demands, headers, options.checksums, min(_CHECKSUM_GROUP, affordable))
+        threads = options.threads or available_cores()
+        self._tasks = Tasks(threads)
+        self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2))
+        self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Future[CodedSlices]]]] = deque()
+        self._side_in_force: dict[SideKind, SideData] = {}
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_tasks"):
+            self.close()
+
+    @property
+    def pass_log(self) -> PassLog:
+        return self._rate.log
+
+    @property
+    def notes(self) -> list[str]:
+        """After `finish`: what the user should know about the stream."""
+        return self._packer.notes
+
+    @property
+    def corrections(self) -> list[tuple[int, bytes]]:
+        """After `finish`: bytes to write over the stream, by offset, if its rate outgrew the level it began with."""
+        return self._packer.corrections
+
+    def send(self, frames: Sequence[Frame], side: Sequence[SideData] = ()) -> list[Packet]:
+        """Take one frame of each view, by position, and return the access units that are finished.
+
+        `side` travels with this frame, and again with each later random-access point until it is replaced.
+        """
+        if self._closed:
+            raise InputError("the encoder is finished; make a new one")
+        size = (self._format.height, self._format.width)
+        shapes = [size, *[(size[0] // 2, size[1] // 2)] * 2]
+        if len(frames) != self._view_count or any([plane.shape for plane in frame] != shapes for frame in frames):
+            raise InputError(f"the encoder takes {self._view_count} 4:2:0 pictures of {size[1]}x{size[0]} at a time")
+        self._side_in_force.update((record.kind, record) for record in side)
+        return self._start(self._lookahead.push(frames, side, tuple(self._side_in_force.values())))
+
+    def finish(self) -> list[Packet]:
+        """Code what is left and return the last access units."""
+        if self._closed:
+            return []
+        packets = self._start(self._lookahead.flush()) + self._collect(0) + self._packer.finish()
+        self.close()
+        return packets
+
+    def close(self) -> None:
+        self._closed = True
+        self._tasks.close()
+
+    def _start(self, count: int) -> list[Packet]:
+        packets, upcoming = [], self._lookahead.planned
+        for _ in range(count):
+            limit = self._rate.most_in_flight
+            packets += self._collect(self._most_in_flight if limit is None else limit)
+            setting = self._rate.setting_for(upcoming)
+            planned, tasks = upcoming.popleft(), []
+            for plan in self._planner.plan(planned):
+                qp_map = self._rate.qp_map(planned, plan.view, setting)
+                work = partial(self._coder.code, plan, planned.shots[plan.view.position], qp_map)
+                after = [entry.picture.task for entries in plan.lists for entry in entries if entry.picture]
+                plan.target.task = self._tasks.submit(work, filter(None, after))
+                tasks.append(plan.target.task)
+            self._in_flight.append((planned.unit, planned.side, tasks))
+        return packets
+
+    def _collect(self, leave: int) -> list[Packet]:
+        """Wait for the oldest access units until only `leave` are unfinished."""
+        packets = []
+        while len(self._in_flight) > leave:
+            unit, side, tasks = self._in_flight.popleft()
+            pictures = [task.result() for task in tasks]
+            self._rate.spent(sum(each.picture.bits for each in pictures) + self._packer.overhead_bits(unit))
+            packets += self._packer.add(CodedUnit(unit, side, pictures))
+        return packets
+
+
+def _check_size(width: int, height: int) -> None:
+    if min(width, height) < 2 or width % 2 or height % 2:
+        raise InputError(f"the pictures are {width}x{height}; 4:2:0 needs an even width and height")
+    try:
+        check_picture_size(width, height)
+    except UnsupportedStreamError as error:
+        raise InputError(str(error)) from None

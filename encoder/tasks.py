@@ -1,0 +1,66 @@
+"""Runs each picture's task on a thread as soon as the pictures that it is predicted from are done."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from itertools import count
+from queue import PriorityQueue
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Tasks:
+    """Of the tasks that are ready, the earliest submitted runs first. With one thread, each runs as it is submitted."""
+
+    def __init__(self, threads: int) -> None:
+        self._ready: PriorityQueue[tuple[int, Any]] = PriorityQueue()
+        self._order = count()
+        self._lock = threading.Lock()
+        self._threads = [
+            threading.Thread(target=_serve, args=(self._ready,), daemon=True) for _ in range(threads * (threads > 1))
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, work: Callable[[], T], after: Iterable[Future]) -> Future[T]:
+        """The result is an error if `work`, or one of the tasks it comes after, raised one."""
+        result: Future[T] = Future()
+        if not self._threads:
+            result.set_result(work())
+            return result
+        job, waiting = [(next(self._order), (work, result))], set(after)
+
+        def release(done: Future | None) -> None:
+            with self._lock:
+                waiting.discard(done)
+                error = done and done.exception()
+                released = job.pop() if job and (error or not waiting) else None
+            if released and error:
+                result.set_exception(error)
+            elif released:
+                self._ready.put(released)
+
+        for earlier in list(waiting):
+            earlier.add_done_callback(release)
+        release(None)
+        return result
+
+    def close(self) -> None:
+        """Let the running tasks end, and drop the rest."""
+        threads, self._threads = self._threads, []
+        for index in range(len(threads)):
+            self._ready.put((-1 - index, None))
+        for thread in threads:
+            if thread is not threading.current_thread():
+                thread.join()
+
+
+def _serve(ready: PriorityQueue) -> None:
+    while job := ready.get()[1]:
+        work, result = job
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+        del job, work, result
