@@ -35,7 +35,7 @@ def losses(correction: Correction, frames: list[Frame]) -> Loss:
         return Loss.RGB
     found = Loss(0)
     for index, planes in enumerate(zip(*frames, strict=True)):
-        levels = np.arange(min(plane.min() for plane in planes), int(max(plane.max() for plane in planes)) + 1)
+        levels = np.arange(min(int(plane.min()) for plane in planes), max(int(plane.max()) for plane in planes) + 1)
         for tone_map in correction.layers or [correction.whole]:
             margin = abs((0, *tone_map.tint)[index]) * 128 / TINT_UNIT
             found |= _curve_losses(tone_map.curves[index], levels, margin)
