@@ -47,7 +47,7 @@ class ViewWriter:
 
     def expect(self, view_count: int) -> None:
         """Refuse a pattern that would give several views one name."""
-        if view_count > 1 and not self._packing and "{view}" not in self._pattern:
+        if view_count > 1 and not self._packing and "{view}" not in self._pattern and self._pattern != os.devnull:
             path = Path(self._pattern)
             example = "view{view}.y4m" if self._pattern == "-" else f"{path.stem}_{{view}}{path.suffix}"
             raise InputError(
