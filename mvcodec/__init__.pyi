@@ -17,6 +17,10 @@ from .correction import correct as correct
 from .decoder.analysis import MACROBLOCK_TYPES as MACROBLOCK_TYPES
 from .decoder.analysis import BlockMaps as BlockMaps
 from .decoder.analysis import PictureInfo as PictureInfo
+from .decoder.conceal import conceal_depth as conceal_depth
+from .decoder.conceal.patterns import loss_mask as loss_mask
+from .decoder.drop import drop_slices as drop_slices
+from .decoder.synthesis import synthesize as synthesize
 from .decoding import DecodedVideo as DecodedVideo
 from .decoding import Decoder as Decoder
 from .decoding import Instant as Instant
