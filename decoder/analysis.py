@@ -130,7 +130,7 @@ class PictureInfo:
 def analyse_picture(picture: DecodedPicture) -> PictureInfo:
     """Describe a picture that has just been decoded."""
     header, headers = picture.header, [each.coded.header for each in picture.slices]
-    sources = {s.storage.id: s for each in picture.slices for sources in each.lists.sources for s in sources if s}
+    sources = {source.storage.id: source for source in picture.sources}
     blocks = BlockMaps(picture, {identity: source.rank for identity, source in sources.items()})
     used = [source for identity, source in sources.items() if (blocks._fields["ref_id"] == identity).any()]
     quantised = (blocks.types != macroblock.UNAVAILABLE) & (blocks.types != I_PCM)

@@ -12,7 +12,7 @@ class Fault:
     """One piece of damage, and where it is as far as that is known."""
 
     problem: str
-    access_unit: int
+    access_unit: int | None
     """Counted from 0 in coding order."""
     view: int | None = None
     frame: int | None = None

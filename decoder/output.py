@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.syntax.side_data import SideData, SideKind
-from mvcodec.decoder.faults import Fault
+from mvcodec.decoder.faults import Fault, FaultLog
 
 if TYPE_CHECKING:
     from mvcodec.decoder.analysis import PictureInfo
@@ -59,8 +59,9 @@ class UnitRecord:
 class OutputQueue:
     """Holds units back until no unit can come that precedes them (C.4.5.3)."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: FaultLog) -> None:
         self.count = 0
+        self._log = log
         self._waiting: list[UnitRecord] = []
         self._side: dict[SideKind, SideData] = {}
         self._last: DecodedUnit | None = None
@@ -116,6 +117,7 @@ class OutputQueue:
     def _repeat(self, source: DecodedUnit, count: int) -> Iterator[DecodedUnit]:
         for _ in range(count):
             frames = {rank: Frame(*(plane.copy() for plane in frame)) for rank, frame in source.frames.items()}
+            self._log.add(Fault("it is lost, and another is shown in its place", None, frame=self.count))
             self._credit, self._debt, self.count = max(self._credit - 1, 0), self._debt - 1, self.count + 1
             if self._last_poc is not None:
                 self._last_poc += self._poc_step

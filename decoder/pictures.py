@@ -112,12 +112,16 @@ class DecodedPicture:
         """That of its access unit."""
         self.declared_views: list[View] = []
         self.slices: list[PlannedSlice] = []
+        self.sources: set[DecodedPicture] = set()
+        """The pictures in its lists."""
+        self.wants_frame = self.wants_checksum = False
         self.surroundings = Surroundings([], {}, {})
         self.lost_before = 0
-        """How many reference pictures of the view frame_num shows to be lost."""
+        """How many reference pictures of the view frame_num skips in front of it."""
         self.doubtful = False
         """Whether its lists may differ from the encoder's."""
 
+        self.finished = False
         self.problems: list[str] = []
         self.concealed = 0
         self.uses_missing = False
@@ -146,6 +150,7 @@ class DecodedPicture:
                 sources.append(source)
             resolved.entries.append(fixed)
             resolved.sources.append(sources)
+            self.sources.update(filter(None, sources))
         return resolved
 
     def nearest_earlier(self) -> "DecodedPicture | None":
@@ -164,8 +169,7 @@ class DecodedPicture:
 
         With `tolerate_missing`, a missing reference is no fault but makes the picture approximate, which is returned.
         """
-        sources = {source for each in self.slices for sources in each.lists.sources for source in sources if source}
-        suspects = [source for source in sources if source.damaged or source.approximate]
+        suspects = [source for source in self.sources if source.damaged or source.approximate]
         if suspects:
             used = macroblock_field(self.storage, "ref_id")
             suspects = [source for source in suspects if (used == source.storage.id).any()]
@@ -177,6 +181,7 @@ class DecodedPicture:
         inherited = any(source.damaged for source in suspects)
         self.damaged = not self.approximate and (bool(self.problems) or doubtful or inherited)
         self.slices, self.surroundings, self.coded = [], Surroundings([], {}, {}), CodedPicture(self.header)
+        self.sources.clear()
         return self.approximate
 
     def take_frame(self) -> Frame:

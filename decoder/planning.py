@@ -22,7 +22,6 @@ class PlannedUnit:
     number: int
     coded: AccessUnit
     pictures: list[DecodedPicture]
-    output_ranks: set[int]
     format: VideoFormat
     reorder_depth: int
     poc: int
@@ -37,6 +36,7 @@ class Planner:
     def __init__(self, ranks: Sequence[int] | None) -> None:
         self.layout = ViewLayout()
         self.count = 0
+        self.has_checksums = False
         self._ranks = ranks
         self._states: dict[int, ViewState] = {}
         self._pools: dict[tuple[int, int], PicturePool] = {}
@@ -64,6 +64,9 @@ class Planner:
             _check_memory(sets[1:], sps.reorder_depth)
         random_access = is_random_access(unit)
         pictures = self._plan_pictures(coded, random_access)
+        self.has_checksums |= SideKind.CHECKSUMS in unit.side
+        for picture in pictures:
+            picture.wants_frame, picture.wants_checksum = picture.view in chosen, self.has_checksums
         header, poc = pictures[0].header, pictures[0].poc
         assert self._recovery is not None
         self.count += 1
@@ -71,7 +74,6 @@ class Planner:
             self.count - 1,
             unit,
             pictures,
-            {layout.ranks[view] for view in chosen},
             self._format,
             sps.reorder_depth,
             0 if header.resets_references else poc,

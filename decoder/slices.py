@@ -7,7 +7,6 @@ import numpy as np
 
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.frame import Frame
-from mvcodec.core.picture import COMPLETE
 from mvcodec.core.syntax.bits import payload_bits
 from mvcodec.decoder.bitstream import PADDING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
@@ -19,25 +18,21 @@ _TOLERATED_BITS = 64
 
 
 class PictureTask:
-    """The work on one picture. It waits only for pictures that were started before it."""
+    """The work on one picture. It waits only for pictures that precede it in coding order."""
 
     def __init__(self, conceal: str | None, analyse: bool) -> None:
         self._conceal_method, self._analyse = conceal, analyse
         self._local = threading.local()
 
-    def run(self, picture: DecodedPicture, wanted: bool, checksum: bool) -> None:
-        """Decode `picture`, and give it an output frame and a checksum as asked."""
-        try:
-            self._decode(picture)
-        except BaseException:
-            picture.storage.rows_done[0] = COMPLETE  # Other threads may be waiting.
-            raise
-        if wanted or checksum:
+    def run(self, picture: DecodedPicture) -> None:
+        """Decode `picture`, and give it the output frame and the checksum that it wants."""
+        self._decode(picture)
+        if picture.wants_frame or picture.wants_checksum:
             frame = picture.pool.copy_out(picture.storage, *picture.header.sps.crop)
-            picture.frame = frame if wanted else None
-            if checksum:
+            picture.frame = frame if picture.wants_frame else None
+            if picture.wants_checksum:
                 picture.checksum = picture_checksum(frame, picture.view, picture.header.pic_order_cnt_lsb)
-        if wanted and self._analyse and picture.slices:
+        if picture.wants_frame and self._analyse and picture.slices:
             from mvcodec.decoder.analysis import analyse_picture
 
             picture.info = analyse_picture(picture)

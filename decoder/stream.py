@@ -8,7 +8,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
-from typing import Any, Self
+from typing import Self
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.side_data import SideKind
@@ -18,6 +18,7 @@ from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
 from mvcodec.decoder.pictures import DecodedPicture
 from mvcodec.decoder.planning import PlannedUnit, Planner
 from mvcodec.decoder.recovery import Standing
+from mvcodec.decoder.scheduler import Scheduler
 from mvcodec.decoder.slices import PictureTask
 from mvcodec.decoder.verification import Verifier
 
@@ -25,6 +26,8 @@ __all__ = ["DecodedUnit", "Fault", "StreamDecoder"]
 
 _BATCH_MACROBLOCKS = 32_000
 _BATCH_UNITS = 16
+_QUEUED_MACROBLOCKS = 200_000
+_QUEUED_PER_THREAD = 6
 _MAX_THREADS = 256
 _DEFAULT_THREADS = 8
 """Pictures wait for their references, so further threads mostly cost memory."""
@@ -43,19 +46,22 @@ class StreamDecoder:
         analyse: bool = False,
     ) -> None:
         _check_options(views, threads, conceal)
-        self._threads = threads or min(_usable_cores(), _DEFAULT_THREADS)
-        self._task = PictureTask(conceal, analyse)
+        threads = threads or min(_usable_cores(), _DEFAULT_THREADS)
+        self._scheduler = Scheduler(threads, PictureTask(conceal, analyse).run)
         self._log = FaultLog(strict)
         self.faults = self._log.faults
         self._reader = AccessUnitReader(skip_foreign_views=views is not None)
         self._planner = Planner(views)
         self.layout = self._planner.layout
         self._verifier = Verifier(self._log)
-        self._output = OutputQueue()
+        self._output = OutputQueue(self._log)
         self._first: AccessUnit | None = None
-        self._running: deque[tuple[PlannedUnit, list[Any]]] = deque()
-        self._executor: Any = None
-        self.has_checksums = False
+        self._running: deque[PlannedUnit] = deque()
+
+    @property
+    def has_checksums(self) -> bool:
+        """Whether the stream has carried picture checksums so far."""
+        return self._planner.has_checksums
 
     def feed(self, data: bytes) -> Iterator[DecodedUnit]:
         """Take more of the stream, and yield the frames that are ready, in output order."""
@@ -65,7 +71,7 @@ class StreamDecoder:
         """Yield the remaining frames."""
         yield from self._decode(self._reader.finish())
         if self._first:
-            self._start(self._planner.plan(self._first))
+            self._start([self._first])
         yield from self._deliver([self._retire() for _ in range(len(self._running))])
         for record in self._verifier.finish():
             yield from self._output.push(record)
@@ -75,10 +81,8 @@ class StreamDecoder:
         self.close()
 
     def close(self) -> None:
-        """Stop the threads. The pictures under way are finished, as each may be waiting for an earlier one."""
-        if self._executor is not None:
-            self._executor.shutdown()
-            self._executor = None
+        """Stop the threads."""
+        self._scheduler.close()
         self._running.clear()
 
     def __enter__(self) -> Self:
@@ -89,9 +93,7 @@ class StreamDecoder:
 
     def _decode(self, units: Iterable[AccessUnit]) -> Iterator[DecodedUnit]:
         for batch in _in_batches(units):
-            planned = [self._planner.plan(unit) for coded in batch for unit in self._with_known_views(coded)]
-            for unit in planned:
-                self._start(unit)
+            self._start([unit for coded in batch for unit in self._with_known_views(coded)])
             finished = []
             while self._running and self._must_retire():
                 finished.append(self._retire())
@@ -108,35 +110,22 @@ class StreamDecoder:
         held, self._first = self._first, None
         return [held, unit] if held else [unit]
 
+    def _start(self, units: list[AccessUnit]) -> None:
+        planned = [unit for unit in map(self._planner.plan, units) if unit]
+        self._running += planned
+        self._scheduler.submit([picture for unit in planned for picture in unit.pictures])
+
     def _must_retire(self) -> bool:
         """The oldest unit is waited for only when the threads have enough work behind it."""
-        behind = sum(len(futures) for _, futures in self._running) - len(self._running[0][1])
-        return behind >= 2 * self._threads or all(future.done() for future in self._running[0][1])
-
-    def _start(self, unit: PlannedUnit | None) -> None:
-        if unit is None:
-            return
-        self.has_checksums |= SideKind.CHECKSUMS in unit.coded.side
-        futures = []
-        for picture in unit.pictures:
-            wanted = picture.rank in unit.output_ranks
-            if self._threads == 1:
-                self._task.run(picture, wanted, self.has_checksums)
-            else:
-                futures.append(self._pool().submit(self._task.run, picture, wanted, self.has_checksums))
-        self._running.append((unit, futures))
-
-    def _pool(self) -> Any:
-        if self._executor is None:
-            from concurrent.futures import ThreadPoolExecutor
-
-            self._executor = ThreadPoolExecutor(self._threads, "mvcodec-decode")
-        return self._executor
+        oldest, threads = self._running[0].pictures, self._scheduler.threads
+        behind = (len(self._running) - 1) * len(oldest)
+        width, height = oldest[0].pool.size
+        enough = max(threads, min(_QUEUED_PER_THREAD * threads, _QUEUED_MACROBLOCKS // (width * height)))
+        return behind >= enough or all(picture.finished for picture in oldest)
 
     def _retire(self) -> UnitRecord:
-        unit, futures = self._running.popleft()
-        for future in futures:
-            future.result()
+        unit = self._running.popleft()
+        self._scheduler.wait_for(unit.pictures)
         return _record(unit)
 
     def _deliver(self, records: list[UnitRecord]) -> Iterator[DecodedUnit]:
@@ -189,7 +178,7 @@ def _record(unit: PlannedUnit) -> UnitRecord:
         coded.side.get(SideKind.CHECKSUMS),
         {picture.rank: picture.checksum for picture in unit.pictures if picture.checksum is not None},
         sum(picture.concealed for picture in unit.pictures),
-        len(coded.problems) + max(picture.lost_before for picture in unit.pictures),
+        len(faults) + max(picture.lost_before for picture in unit.pictures) if faults else 0,
     )
 
 

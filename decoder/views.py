@@ -33,8 +33,9 @@ class ViewState:
         header = coded.header
         lost_frames = self._fill_gap(header)
         picture = DecodedPicture(self.pool, coded, view, rank, self._order.advance(header).frame)
+        picture.lost_before = lost_frames
         if lost_frames and not header.sps.gaps_in_frame_num_value_allowed_flag:
-            picture.lost_before, self._unreliable = lost_frames, True
+            self._unreliable = True
             picture.problems.append(f"frame_num skips {lost_frames} reference picture{'s' * (lost_frames > 1)}")
         if header.is_idr:
             self._unreliable, self._random_access = False, None

@@ -212,7 +212,10 @@ def test_a_lost_view_is_concealed_in_step_and_strict_stops_there():
 
 def test_a_lost_reference_picture_is_put_back():
     units, faults = decode_units(build(SPS, PPS, coded_slice(1), coded_slice(2, frame=1), coded_slice(4, frame=3)))
-    assert faults == ["frame 3, view 0: frame_num skips 1 reference picture"]
+    assert faults == [
+        "frame 3, view 0: frame_num skips 1 reference picture",
+        "frame 2: it is lost, and another is shown in its place",
+    ]
     assert corners(units) == [1, 2, 2, 4]
 
 
