@@ -7,7 +7,7 @@ from mvcodec.core.errors import DamagedStreamError
 from mvcodec.core.syntax.nal import START_CODE, NalType, NalUnit
 from mvcodec.core.syntax.pps import read_pps
 from mvcodec.core.syntax.sei import MVC_SEI_TYPES, SeiMessage, SeiType, read_sei, side_data_message, write_sei
-from mvcodec.core.syntax.side_data import SideData, SideKind, unpack_side_data
+from mvcodec.core.syntax.side_data import SideData, SideKind, is_spelled, unpack_side_data
 from mvcodec.decoder.access_units import AccessUnit, read_access_units
 from mvcodec.decoder.faults import Fault, FaultLog
 from mvcodec.decoder.layout import ViewLayout
@@ -71,7 +71,7 @@ class Extractor:
             is_user_data = message.payload_type == SeiType.USER_DATA_UNREGISTERED
             if is_user_data and (records := unpack_side_data(message.payload)):
                 kept = [record for record in map(self._filtered_record, records) if record]
-                messages += [side_data_message(kept)] if kept else []
+                messages += [side_data_message(kept, is_spelled(message.payload))] if kept else []
             elif message.payload_type not in unwanted:
                 messages.append(message)
         return write_sei(messages).to_bytes(long_start_code=False)[len(START_CODE) :] if messages else b""

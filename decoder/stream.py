@@ -4,12 +4,12 @@ Access units pass through five stages. `access_units` groups the NAL units, `pla
 `slices` decodes each picture on a thread of its own, `verification` checks it, and `output` puts it into order.
 """
 
-import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 from typing import Self
 
+from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.access_units import AccessUnit, AccessUnitReader
@@ -46,7 +46,7 @@ class StreamDecoder:
         analyse: bool = False,
     ) -> None:
         _check_options(views, threads, conceal)
-        threads = threads or min(_usable_cores(), _DEFAULT_THREADS)
+        threads = threads or min(available_cores(), _DEFAULT_THREADS)
         self._scheduler = Scheduler(threads, PictureTask(conceal, analyse).run)
         self._log = FaultLog(strict)
         self.faults = self._log.faults
@@ -192,7 +192,3 @@ def _check_options(views: Sequence[int] | None, threads: int | None, conceal: st
 
         if conceal not in METHODS:
             raise InputError(f"--conceal is {conceal!r}; it takes {', '.join(METHODS)}")
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

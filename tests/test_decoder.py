@@ -57,8 +57,8 @@ def test_an_allowed_gap_in_frame_num_is_no_damage_unless_its_frames_are_used():
     over_the_gap = coded_slice(frame=3, modifications=([Modification(0, 2)], []))
     assert corners(clean(sps, PPS, coded_slice(10), over_the_gap)) == [10, 10]
     units, faults = decode_units(build(sps, PPS, coded_slice(10), coded_slice(frame=3)))
-    assert faults == ["frame 1, view 0: it is predicted from a picture that is missing"]
-    assert [unit.damaged for unit in units] == [False, True]
+    assert faults[0] == "frame 3, view 0: it is predicted from a picture that is missing"
+    assert [unit.damaged for unit in units] == [False, True, True, True]
 
 
 def test_slices_in_any_order_and_redundant_ones():

@@ -104,6 +104,15 @@ def test_side_data_and_other_messages_share_an_sei_unit():
     assert unpack_side_data(bytes(40)) == []
 
 
+def test_spelled_side_data():
+    records = [SideData(SideKind.DEPTH, 1, b"\x0f")]
+    payload = side_data_message(records, spelled=True).payload
+    assert payload[16:] == bytes.fromhex("7271 7071 707f")
+    assert unpack_side_data(payload) == records
+    with pytest.raises(DamagedStreamError):
+        unpack_side_data(payload[:-1] + b"f")
+
+
 def test_checksum_records():
     group = ChecksumGroup([[1, 0xABCDEF], [3, 4]], last=True)
     record = group.to_side_data()

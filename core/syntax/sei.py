@@ -58,9 +58,9 @@ class RecoveryPoint:
         syntax.u(self, "changing_slice_group_idc", 2)
 
 
-def side_data_message(records: Iterable[SideData]) -> SeiMessage:
+def side_data_message(records: Iterable[SideData], spelled: bool = False) -> SeiMessage:
     """The one message that carries all of an access unit's records."""
-    return SeiMessage(SeiType.USER_DATA_UNREGISTERED, pack_side_data(records))
+    return SeiMessage(SeiType.USER_DATA_UNREGISTERED, pack_side_data(records, spelled))
 
 
 def write_sei(messages: Iterable[SeiMessage]) -> NalUnit:

@@ -2,6 +2,9 @@
 
 After the UUID, each record is one byte (kind in the high four bits, version in the low four), the length of its
 payload in groups of seven bits (lowest first, the top bit set on all but the last), and the payload.
+
+JMVC cannot skip an SEI message, and stops at bytes that look like a message type. For it the records can be spelled:
+each byte becomes two, 0x70 plus its high and its low four bits. So no record has kind 7.
 """
 
 from collections.abc import Iterable
@@ -12,6 +15,7 @@ from mvcodec.core.errors import DamagedStreamError, UnsupportedStreamError
 
 UUID = bytes.fromhex("6d76636f9d3e4b71a5c2e81f47b6d953")
 _MAX_LENGTH_BITS = 28
+_HEX_DIGITS, _SPELLED_DIGITS = b"0123456789abcdef", bytes(range(0x70, 0x80))
 
 
 class SideKind(IntEnum):
@@ -40,9 +44,9 @@ class SideData(NamedTuple):
             )
 
 
-def pack_side_data(records: Iterable[SideData]) -> bytes:
+def pack_side_data(records: Iterable[SideData], spelled: bool = False) -> bytes:
     """The payload of the user_data_unregistered message that carries `records`."""
-    packed = bytearray(UUID)
+    packed = bytearray()
     for kind, version, payload in records:
         if not 0 <= version < 16:
             raise ValueError(f"a side data version runs from 0 to 15, not to {version}")
@@ -53,13 +57,22 @@ def pack_side_data(records: Iterable[SideData]) -> bytes:
             length >>= 7
         packed.append(length)
         packed += payload
-    return bytes(packed)
+    return UUID + (
+        packed.hex().encode().translate(bytes.maketrans(_HEX_DIGITS, _SPELLED_DIGITS)) if spelled else packed
+    )
+
+
+def is_spelled(message: bytes) -> bool:
+    """Whether a payload with mvcodec's UUID has its records in the form for JMVC."""
+    return len(message) > len(UUID) and message[len(UUID)] in _SPELLED_DIGITS
 
 
 def unpack_side_data(message: bytes) -> list[SideData]:
     """The records in a user_data_unregistered payload: none if it is someone else's, and none of an unknown kind."""
     if not message.startswith(UUID):
         return []
+    if is_spelled(message):
+        message = UUID + _unspelled(message[len(UUID) :])
     records, position = [], len(UUID)
     while position < len(message):
         kind, version = divmod(message[position], 16)
@@ -70,6 +83,12 @@ def unpack_side_data(message: bytes) -> list[SideData]:
             records.append(SideData(SideKind(kind), version, message[position : position + length]))
         position += length
     return records
+
+
+def _unspelled(digits: bytes) -> bytes:
+    if len(digits) % 2 or digits.translate(None, _SPELLED_DIGITS):
+        raise DamagedStreamError("spelled side data has a byte that is no digit")
+    return bytes.fromhex(digits.translate(bytes.maketrans(_SPELLED_DIGITS, _HEX_DIGITS)).decode())
 
 
 def _read_length(message: bytes, position: int) -> tuple[int, int]:
