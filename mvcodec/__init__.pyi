@@ -30,6 +30,7 @@ from .encoder.illumination import register_method as register_method
 from .encoder.illumination.method import Method as Method
 from .encoder.illumination.method import NoCorrection as NoCorrection
 from .encoder.illumination.method import Pair as Pair
+from .encoder.search import register_search as register_search
 from .encoding import Encoder as Encoder
 from .encoding import encode as encode
 from .encoding import encode_file as encode_file

@@ -26,7 +26,7 @@ _ENCODER_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "view_order": (str, None, "prediction across views"),
     "view_qp_offset": (float, "N", "added to the QP of views that are predicted from another"),
     "refs": (int, "N", "temporal references for each list, 1 to 8"),
-    "search": (str, "NAME", "motion and disparity search: full, tss, tss-fs, hex or umh"),
+    "search": (str, "NAME", "motion and disparity search: full, tss, tss-fs, hex, umh or diamond"),
     "search_cost": (str, None, "what the search minimises"),
     "search_range": (int, "N", "reach of the search in samples, 4 to 256"),
     "direct": (str, None, "direct prediction in B pictures"),

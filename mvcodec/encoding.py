@@ -1,26 +1,24 @@
 """The library's encoding calls: a whole clip to bytes or to a file, or frame by frame."""
 
-import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from pathlib import Path
+from io import BytesIO
 from typing import Any, Self
 
 import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.syntax.nal import NalSplitter, NalType
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.stream import Packet
 from mvcodec.pipeline import DepthOptions, Pipeline, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
 from mvcodec.sequences.depth_maps import open_maps, with_maps
-from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
 from mvcodec.sequences.video import Progress, ReadOptions
-from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, RAW_EXTENSIONS, ViewWriter
+from mvcodec.sequences.writing import ViewWriter
+from mvcodec.stream_file import LEVEL_TOO_LOW, StreamFile, apply_corrections
 from mvcodec.summary import EncodeSummary
 
 
@@ -33,9 +31,10 @@ def encode(views: Iterable[Source], *, depth: Iterable[Source] | None = None, pa
 
     Raises `InputError` for input or options that cannot be used, and `OSError` where a file cannot be read.
     """
-    pieces: list[bytes] = []
-    _Job(views, depth, passes, options).run([lambda packet: pieces.append(packet.data)], None)
-    return b"".join(pieces)
+    stream = BytesIO()
+    pipeline = _Job(views, depth, passes, options).run([lambda packet: stream.write(packet.data)], None)
+    apply_corrections(stream, pipeline.corrections)
+    return stream.getvalue()
 
 
 def encode_file(
@@ -55,10 +54,13 @@ def encode_file(
     """
     job = _Job(views, depth, passes, options)
     with Outputs(job.paths) as outputs, ExitStack() as files:
-        writers = [_open_stream_file(output, job.views.format, outputs, files)]
+        file = files.enter_context(closing(StreamFile(output, job.views.format.fps, outputs)))
+        receivers: list[Receiver] = [file.write]
         if recon is not None:
-            writers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
-        return job.run(writers, progress)
+            receivers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
+        pipeline = job.run(receivers, progress)
+        pipeline.summary.notes += file.finish(pipeline.corrections)
+    return pipeline.summary
 
 
 class _Job:
@@ -81,7 +83,7 @@ class _Job:
         if passes == 2 and not (self.views.rereadable and (self._maps is None or self._maps.rereadable)):
             raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
 
-    def run(self, receivers: list[Receiver], progress: Progress | None) -> EncodeSummary:
+    def run(self, receivers: list[Receiver], progress: Progress | None) -> Pipeline:
         done = 0
 
         def count(packet: Packet) -> None:
@@ -91,9 +93,9 @@ class _Job:
                 progress(done, self.views.frame_count and self.views.frame_count * self._passes)
 
         first_pass = self._run_pass([count], None) if self._passes == 2 else None
-        summary = self._run_pass([*receivers, count], first_pass).summary
-        summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
-        return summary
+        pipeline = self._run_pass([*receivers, count], first_pass)
+        pipeline.summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
+        return pipeline
 
     def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None) -> Pipeline:
         counts = self.views.count, self._maps.count if self._maps else 0
@@ -105,26 +107,6 @@ class _Job:
                 pipeline.send(frames, maps)
             pipeline.finish()
         return pipeline
-
-
-def _open_stream_file(output: PathName, format: VideoFormat, outputs: Outputs, files: ExitStack) -> Receiver:
-    name, extension = os.fspath(output), Path(output).suffix.lower()
-    if extension in CONTAINER_EXTENSIONS:
-        from mvcodec.sequences.playable import StreamMuxer
-
-        muxer = StreamMuxer(name, outputs.reserve(name), format.fps)
-        files.push(lambda kind, error, trace: muxer.close(complete=error is None))
-        return lambda packet: muxer.write(packet.data, packet.index, _is_random_access_point(packet))
-    outputs.check(name)
-    if extension in (".y4m", ".avi", ".webm", ".ts", ".m2ts", *RAW_EXTENSIONS, *IMAGE_EXTENSIONS):
-        raise InputError(f"the output {name} would hold an H.264 stream, not {extension}; name it .264, .mp4 or .mkv")
-    file = outputs.open(name)
-    return lambda packet: (file.write(packet.data), file.flush() if name == "-" else None)
-
-
-def _is_random_access_point(packet: Packet) -> bool:
-    """The encoder repeats its parameter sets wherever decoding can start, and only there."""
-    return any(unit[0] & 31 == NalType.SPS for unit in NalSplitter().feed(packet.data))
 
 
 class _ReconWriter:
@@ -219,6 +201,8 @@ class Encoder:
         self._check_open()
         with closing(self):
             self._started().finish()
+        if self._started().corrections:
+            self.summary.notes.append(LEVEL_TOO_LOW)
         self._finished = True
         return self._take()
 

@@ -86,6 +86,11 @@ class Pipeline:
         """Whether `survey` must see the whole clip before the first `send`."""
         return self._stage is not None and self._stage.needs_survey
 
+    @property
+    def corrections(self) -> list[tuple[int, bytes]]:
+        """After `finish`: bytes to write over the stream, by offset."""
+        return self._encoder.corrections
+
     def survey(self, frame_sets: Iterable[Sequence[Frame]]) -> None:
         assert self._stage is not None
         self._stage.survey(frame_sets)
@@ -102,6 +107,7 @@ class Pipeline:
             self._send_matched(self._stage.flush())
             self.summary.notes += self._stage.notes
         self._emit(self._encoder.finish())
+        self.summary.notes += self._encoder.notes
 
     def close(self) -> None:
         self._encoder.close()

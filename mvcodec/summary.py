@@ -49,7 +49,7 @@ class EncodeSummary:
     frames: int = 0
     bytes: int = 0
     notes: list[str] = field(default_factory=list)
-    """What was converted on the way in, and what illumination matching has to say."""
+    """What was converted on the way in, and what else the user should know about the stream."""
 
     def kbps(self, bits: int | None = None) -> float:
         """The rate of the whole stream, or of `bits` of it, in kbit/s."""
