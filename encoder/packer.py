@@ -1,19 +1,25 @@
 """Puts coded pictures, parameter sets and side information together into access units."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from mvcodec.core.checksums import ChecksumGroup
 from mvcodec.core.syntax.levels import LEVELS
+from mvcodec.core.syntax.pps import write_pps
 from mvcodec.core.syntax.sei import RecoveryPoint, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder.level import Demands, LevelMeter
-from mvcodec.encoder.parameters import ParameterSets
+from mvcodec.encoder.parameters import PLAIN, ParameterSets
 from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices
 from mvcodec.encoder.structure import Unit
 
 _HEADROOM = 2.0
 """The level is chosen after the first group, for this many times its rate."""
+
+_PROBE_BYTES, _PROBE_MARGIN = 2048, 1
+_MOST_PADDED_VIEWS = 16
+_MVC_NAL_UNIT = re.compile(rb"\x00\x00\x01[\x0e\x4e\x6e\x14\x54\x74\x1f\x5f\x7f]")
 
 
 class Packet(NamedTuple):
@@ -42,6 +48,9 @@ class Packer:
         self._sets, self._headers, self._checksums, self._group_size = sets, tuple(headers), checksums, group_size
         base = demands._replace(views=1, buffered=demands.buffered // demands.views)
         self._meters = LevelMeter(base), LevelMeter(demands)
+        # The reference decoder for three or more views stops at a VUI, at a repeated sequence parameter set, and at
+        # any SEI payload but a spelled one. Whoever leaves the VUI out wants that decoder.
+        self._for_jmvc = sets.sps.vui is None and demands.views > 1
         self._levels: tuple[int | None, int | None] = (None, None)
         self._parameters = b""
         self._parameter_offsets: list[int] = []
@@ -81,9 +90,27 @@ class Packer:
             )
         return packets
 
+    def _probe_padding(self, group: list[CodedUnit], last: bool) -> bytes:
+        """Repeats of a picture parameter set, for streams whose pictures are tiny.
+
+        FFmpeg recognises H.264 only if its first bytes hold more parameter sets and IDR slices than MVC NAL units.
+        """
+        if not 1 < self._view_count <= _MOST_PADDED_VIEWS:
+            return b""
+        slices = b"".join(picture.data for coded in group for picture in coded.pictures)
+        opening = (slices if last else slices * (_PROBE_BYTES // len(slices) + 1))[:_PROBE_BYTES]
+        starts = [found.start() for found in _MVC_NAL_UNIT.finditer(opening)]
+        repeat, count = write_pps(self._sets.pps[PLAIN]).to_bytes(), 0
+        known = 1 + len(self._sets.pps)
+        while sum(start < _PROBE_BYTES - count * len(repeat) for start in starts) + _PROBE_MARGIN > known + count:
+            count += 1
+        return count * repeat
+
     def _pack_group(self, last: bool) -> list[Packet]:
         group, self._group = self._group, []
+        padding = b""
         if not self._parameters:
+            padding = self._probe_padding(group, last)
             base, whole = (meter.lowest(1.0 if last else _HEADROOM) for meter in self._meters)
             self._levels, self._parameters = (base, whole), self._sets.to_bytes(base, whole)
         packets = []
@@ -92,14 +119,15 @@ class Packer:
             if self._checksums and not packets:
                 sums = [[picture.checksum for picture in coded.pictures] for coded in group]
                 records.append(ChecksumGroup(sums, last).to_side_data())
-            messages = [RecoveryPoint().to_message()] if unit.is_anchor and unit.index else []
+            is_entry = unit.is_anchor and not (self._for_jmvc and unit.index)
+            messages = [RecoveryPoint().to_message()] if is_entry and unit.index else []
             messages += [side_data_message(records)] if records else []
             data = write_sei(messages).to_bytes(long_start_code=False) if messages else b""
-            if unit.is_anchor:
+            if is_entry:
                 self._parameter_offsets.append(self._length)
             # B.1.2: the first NAL unit of an access unit has the long start code, as parameter sets do anyway.
             data = (
-                (self._parameters if unit.is_anchor else b"\0") + data + b"".join(picture.data for picture in pictures)
+                (self._parameters + padding if is_entry else b"\0") + data + b"".join(picture.data for picture in pictures)
             )
             self._length += len(data)
             packets.append(

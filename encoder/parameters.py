@@ -36,7 +36,9 @@ class ParameterSets:
                 for plan in views.plans
             ]
             profile = STEREO_HIGH if len(listed) == 2 else MULTIVIEW_HIGH
-            self.subset_sps = replace(self.sps, profile_idc=profile, views=listed)
+            # edge264 counts both views' pictures against the reordering bound, so it is stated more loosely here.
+            both = Vui.from_format(format, min(2 * structure.reordering, structure.buffered), structure.buffered)
+            self.subset_sps = replace(self.sps, profile_idc=profile, views=listed, vui=both if options.vui else None)
         typical_qp = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None) + 4
         first = Pps(
             pic_init_qp_minus26=min(round(typical_qp), 51) - 26,

@@ -95,7 +95,8 @@ class PictureCoder:
             units: list[NalUnit] = [slice_nal(header, workspace.output[: coder.cabac.length].tobytes())]
             if header.is_base_view and header.mvc:
                 units.insert(0, prefix_nal(header.nal_ref_idc, header.mvc))
-            data += b"".join(unit.to_bytes(long_start_code=False) for unit in units)
+            # JM warns unless each view starts with the long start code. The packer gives the base view its own.
+            data += b"".join(unit.to_bytes(long_start_code=plan.order > 0 and first == 0 or len(self._slice_starts) > 2) for unit in units)
 
         if plan.is_referenced:
             make_half_planes(picture)
