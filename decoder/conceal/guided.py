@@ -17,7 +17,7 @@ from mvcodec.decoder.synthesis import EDGE_PIXELS, fill_unknown, warp
 
 INTERPOLATED_WEIGHT = 16
 OTHER_VIEW_WEIGHT = 64
-PREVIOUS_WEIGHT = 96
+PREVIOUS_WEIGHT = 48
 HALF_TRUST_DISTANCE = 6
 """The distance from the nearest received sample at which the interpolated map has half its weight."""
 HALF_TRUST_ERROR = 4.0
