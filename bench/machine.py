@@ -1,15 +1,12 @@
 """What a result records about the machine and the software that it was measured with."""
 
-import os
 import platform
 import re
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from mvcodec.core.cores import available_cores
 
 
 def cpu_name() -> str:
@@ -22,7 +19,7 @@ def cpu_name() -> str:
 def describe_machine() -> dict[str, str | int]:
     return {
         "cpu": cpu_name(),
-        "cores": core_count(),
+        "cores": available_cores(),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
         **{package: version(package) for package in ("mvcodec", "numpy", "numba", "scipy")},

@@ -49,16 +49,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench import timing
-    from mvcodec.bench.machine import core_count, describe_machine
+    from mvcodec.bench.machine import describe_machine
     from mvcodec.bench.peers.decoders import STREAM
     from mvcodec.bench.peers.programs import PeerError, scratch_folder
+    from mvcodec.core.cores import available_cores
 
     EncoderOptions(crf=args.crf, keyint=args.keyint, threads=args.threads)
     if args.repeats < 1:
         raise InputError(f"--repeats is {args.repeats}; it takes a whole number from 1 up")
     for stream in args.stream:
         stream.open("rb").close()
-    thread_counts, footage = sorted({1, args.threads or core_count()}), _find_footage(args)
+    thread_counts, footage = sorted({1, args.threads or available_cores()}), _find_footage(args)
     result: dict[str, Any] = {"format": "mvcodec-bench-codec", "version": 1, "machine": describe_machine()}
     result |= {"repeats": args.repeats, "encode": None, "decode": [], "notes": []}
     with scratch_folder() as scratch:

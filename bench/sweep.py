@@ -7,9 +7,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mvcodec.bench.machine import core_count
 from mvcodec.bench.peers.programs import stop_running
 from mvcodec.bench.points import Job, Point, measure_point
+from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError, MvcodecError
 from mvcodec.sequences.outputs import Outputs
 from mvcodec.sequences.video import Progress
@@ -50,7 +50,7 @@ def run_sweep(
 
         outcomes = run_on_cluster(pending, scheduler)
     else:
-        outcomes = _run_here(pending, workers or core_count())
+        outcomes = _run_here(pending, workers or available_cores())
     with closing(outcomes):
         for key, outcome in outcomes:
             if isinstance(outcome, BaseException):
