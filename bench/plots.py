@@ -42,7 +42,7 @@ def plot_speed(title: str, anchor: str, series: Sequence[Series]) -> str:
 def heat_map(counts: Sequence[Sequence[int]], peak: int) -> bytes:
     """A PNG with a pixel for each count, from black for none to pale yellow for `peak`."""
     file = io.BytesIO()
-    imsave(file, np.array(counts), vmin=0, vmax=peak, cmap="inferno", format="png", metadata={"Software": None})
+    imsave(file, np.array(counts), vmin=0, vmax=peak, cmap="inferno", format="png")
     return file.getvalue()
 
 

@@ -35,7 +35,10 @@ def test_codec_times_both_directions_and_compares_the_threads_output(command, tm
         assert [(row["threads"], row["same_output"]) for row in job["rows"][:2]] == [(1, None), (2, True)]
         assert job["rows"][0]["pictures"] == 10
     assert (result["encode"]["rows"][0]["time_ratio"] is not None) == programs.is_installed("x264")
-    assert (result["decode"][0]["rows"][0]["time_ratio"] is not None) == programs.is_installed("ffmpeg")
+    assert (result["decode"][0]["rows"][0]["time_ratio"] is not None) == programs.is_installed("ffmpeg"), result[
+        "notes"
+    ]
+    assert all("not on PATH" in note for note in result["notes"])
     assert "mvcodec medium" in speed.describe(result)
 
 

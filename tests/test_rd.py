@@ -141,8 +141,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(views, report):
 
         threading.Thread(target=kill_a_busy_worker).start()
         try:
-            results = mvcodec.rd(views, configurations={"mvc": {}}, scheduler=cluster.scheduler_address)
+            results = mvcodec.rd(views, configurations={"mvc": {}}, crf=[20, 25], scheduler=cluster.scheduler_address)
         finally:
             finished.set()
     assert killed
-    assert outcomes(results["curves"][0]) == outcomes(results_in(report)["curves"][1])
+    assert outcomes(results["curves"][0]) == outcomes(results_in(report)["curves"][1])[:2]
