@@ -78,6 +78,10 @@ def test_the_down_filter_is_centred_on_even_samples():
 def test_records_survive_packing():
     assert unpack_records(pack_records(RECORDS)) == RECORDS
     assert unpack_records(pack_records({})) == {}
+    golden = pack_records({})._replace(
+        payload=bytes.fromhex("5035f0acacbddd21cc3078d1860048521cc3078d1860048521cc3078d186004850")
+    )
+    assert unpack_records(golden) == {0: ViewRecord(Correction(TABLE))}
 
 
 def test_a_later_version_is_refused_by_name():

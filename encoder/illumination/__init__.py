@@ -17,6 +17,7 @@ __all__ = ["METHODS", "Matched", "Method", "Stage", "open_stage", "register_meth
 METHODS: dict[str, type[Method] | str | None] = {
     "none": None,
     "weights": None,
+    "auto": "auto.Auto",
     "moments": "moments.Moments",
     "overlap": "overlap.Overlap",
     "histogram-picture": "histogram.PictureHistogram",

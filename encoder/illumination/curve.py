@@ -15,7 +15,7 @@ KNOTS = np.arange(0, 257, 32)
 
 _EVERY = 4
 """Neighbouring frames say much the same, so only one in this many is matched."""
-_FEWEST_SAMPLES = 48
+FEWEST_SAMPLES = 48
 _ROUNDS = 3
 _OUTLIER = 3.0
 """In robust standard deviations."""
@@ -46,7 +46,7 @@ class MatchedCurve(Method):
 
     def fit(self) -> Correction:
         own, wanted = np.concatenate(self._samples, axis=2)
-        if own.shape[1] >= _FEWEST_SAMPLES:
+        if own.shape[1] >= FEWEST_SAMPLES:
             fitted = fit_tone_map(own, wanted)
             if self.in_force is None or distance(self.in_force, fitted, own) > _TOLERANCE:
                 self.in_force = fitted
