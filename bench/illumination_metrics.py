@@ -8,7 +8,7 @@ import numpy as np
 
 from mvcodec.core.frame import Frame
 from mvcodec.core.tone import TINT_UNIT, Correction, Curve, ToneMap
-from mvcodec.encoder.illumination.matched_samples import matched_samples
+from mvcodec.encoder.illumination.matched_samples import sample_blocks
 from mvcodec.encoder.illumination.method import Pair
 
 CURVE_LEVELS = (0, 32, 64, 96, 128, 160, 192, 224, 255)
@@ -27,12 +27,12 @@ def describe_correction(correction: Correction, frame: Frame) -> dict[str, Any]:
 
 
 def mismatch(pair: Pair, picture: Frame | None = None) -> list[float] | None:
-    """The mean absolute difference of Y, Cb and Cr on the pair's matched pixels, or `None` if there are none.
+    """How far the matched blocks' means of Y, Cb and Cr lie apart on average, or `None` if there are none.
 
     `picture` takes the place of the pair's own, at the places that were matched with that one.
     """
-    own, wanted = matched_samples(pair, picture)
-    return np.abs(own - wanted).mean(axis=1).tolist() if own.size else None
+    (own, wanted), _ = sample_blocks(picture or pair.picture, pair.reference, pair.matches)
+    return np.abs((own - wanted).mean(axis=2)).mean(axis=1).tolist() if own.size else None
 
 
 def flicker(pictures: Iterable[tuple[Frame, Frame]]) -> float:

@@ -57,8 +57,8 @@ def estimate_weights(current: Frame, reference: Frame, vectors: NDArray[np.int16
         rows, columns = min(len(vectors), height // size), min(vectors.shape[1], width // size)
         pictures = (plane, plane.strides[0], other, other.strides[0], width, height)
         _weigh_plane(*pictures, vectors, vectors.shape[1], rows, columns, size, lines[index])
-    gain, offset = lines.T.tolist()
-    return None if gain == [1, 1, 1] and offset == [0, 0, 0] else Weights(tuple(gain), tuple(offset))
+    weights = Weights._make(map(tuple, lines.T.tolist()))
+    return None if weights == ((1, 1, 1), (0, 0, 0)) else weights
 
 
 @inline

@@ -45,7 +45,7 @@ class CorrectedVideo:
     models: list[dict[str, Any]] = field(default_factory=list)
     """The fitted maps, each with its `view`, `first_frame` and `last_frame`, and a `gain` and `offset` by channel."""
     mismatch: dict[int, dict[str, list[float]]] = field(default_factory=dict)
-    """By view, the mean absolute difference of Y, Cb and Cr on matched pixels, `before` and `after`."""
+    """By view, the mean absolute difference of Y, Cb and Cr between matched blocks, `before` and `after`."""
     notes: list[str] = field(default_factory=list)
     """What was converted on the way in, and which pictures were left as they are, and why."""
 
@@ -79,7 +79,7 @@ def correct(
     inputs = _open(views, output, reading)
     maps = None if depth is None else open_maps(depth, inputs, reading)
     stage = _open_stage(method, inputs, cameras)
-    result = CorrectedVideo(inputs.format, method, stage.reference)
+    result = CorrectedVideo(inputs.format, method, stage.reference, notes=inputs.notes)
     result.views = [[] for _ in range(inputs.count)] if (output is None if keep is None else keep) else []
     tally, shown = _Tally(stage, result), None
     with Outputs(inputs.paths + (maps.paths if maps else [])) as outputs, ExitStack() as files:
@@ -93,7 +93,7 @@ def correct(
             tally.add(instant)
             shown = shown if shown and shown.corrections else instant
             if output is not None and _are_stills(inputs, os.fspath(output)):
-                result.outputs = _write_stills(inputs, instant, os.fspath(output), outputs)
+                result.outputs, result.notes = _write_stills(inputs, instant, os.fspath(output), outputs)
             elif writer:
                 writer.write(instant.after, inputs.format)
                 result.outputs = writer.names
@@ -101,7 +101,7 @@ def correct(
                 progress(result.frames, inputs.frame_count)
         if figure and shown:
             draw_matching(figure, shown.before, shown.after, stage.reference, inputs.format, f"Matched by {method}")
-    result.notes = inputs.notes + stage.fallbacks
+    result.notes += stage.fallbacks
     return result
 
 
@@ -183,13 +183,18 @@ def _are_stills(views: Views, pattern: str) -> bool:
     return single and not numbered and all(map(_is_image, [*views.paths, Path(pattern)]))
 
 
-def _write_stills(views: Views, instant: _Instant, pattern: str, outputs: Outputs) -> list[str]:
-    """Add the change to the pictures as they were read, which keeps their size and the detail of their colour."""
+def _write_stills(views: Views, instant: _Instant, pattern: str, outputs: Outputs) -> tuple[list[str], list[str]]:
+    """Add the change to the pictures as they were read, which keeps their size and the detail of their colour.
+
+    Returns the files' names, and notes on what reading did to the pictures.
+    """
+    notes = []
     names = [pattern.replace("{view}", str(view)) for view in range(views.count)]
     for name, path, before, after in zip(names, views.paths, instant.before, instant.after, strict=True):
-        picture = images.read_image(path)
+        picture, conversions = images.load_image(path)
+        notes += [f"{path}: {conversion}" for conversion in conversions]
         change = frame_to_rgb(after, views.format).astype(np.int16) - frame_to_rgb(before, views.format)
         change = change[: picture.shape[0], : picture.shape[1], 1 if picture.ndim == 2 else slice(None)]
         with outputs.open(name, make_folders=True) as file:
             images.write_image(file, np.clip(picture + change, 0, 255).astype(np.uint8), Path(name).suffix)
-    return names
+    return names, notes

@@ -54,5 +54,6 @@ def describe(result: dict[str, Any]) -> str:
     from mvcodec.bench.experiments.illumination_rates import describe_rates
     from mvcodec.bench.experiments.illumination_time import describe_times
 
-    parts = {"paper": describe_paper, "rates": describe_rates, "times": describe_times}
-    return "\n\n".join(text(result[name]) for name, text in parts.items() if name in result)
+    if "paper" in result:
+        return describe_paper(result["paper"])
+    return describe_rates(result["rates"]) if "rates" in result else describe_times(result["times"])

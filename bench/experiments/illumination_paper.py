@@ -76,9 +76,10 @@ def _measure(row: _Row, folder: Path) -> _Row:
     if row.mismatch:
         right = to_plane((right - float(row.mismatch[1])) / row.mismatch[0])
     frames = [grey_frame(left), grey_frame(right)]
+    height, width = frames[0].y.shape
     lines, predictors = [], [frames[1].y]
     for method in _METHODS:
-        stage = open_stage(method, VideoFormat(*frames[0].y.shape[::-1], full_range=True), 2, EncoderOptions())
+        stage = open_stage(method, VideoFormat(width, height, full_range=True), 2, EncoderOptions())
         assert stage is not None
         (matched,) = stage.push(frames) + stage.flush()
         if stage.fallbacks:

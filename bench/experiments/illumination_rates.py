@@ -55,7 +55,7 @@ def two_light_clip(reading: ReadOptions) -> Clip:
     scene = replace(scene, far_disparity=2, near_disparity=14)
     maps = [[scene.depth_map(view, time) for view in range(2)] for time in range(scene.frame_count)]
     instants = [
-        [left, right._replace(y=to_plane(right.y * np.where(depth > depth.min(), 1.2, 0.9)))]
+        [left, right._replace(y=to_plane(np.where(depth > depth.min(), 1.2 * right.y, 0.9 * right.y)))]
         for (left, right), (_, depth) in zip(scene, maps, strict=True)
     ]
     return Clip("synthetic, two lights, with depth maps", scene.format, instants, maps)

@@ -24,6 +24,8 @@ _LEAST_SLOPE = 1 / 8
 _CHROMA_PRIOR = 4.0
 _TINT_PRIOR = 100.0
 """Variances that pull the chroma gain to 1 and the tint to 0 where the picture has too little range to measure them."""
+_LEAST_TINT = 3
+"""A smaller tint corrects less than its rounding spoils."""
 _TOLERANCE = 1.0
 """A map stays in force until a new fit differs from it by this many levels, as a root mean square."""
 
@@ -115,6 +117,7 @@ def _fit_chroma(own: Samples, wanted: Samples, light: Samples) -> tuple[Curve, i
     own_variance, wanted_variance = covariance.diagonal()[:2] - slopes * covariance[2, :2] + _CHROMA_PRIOR
     gain = float(np.sqrt(wanted_variance / own_variance))
     tint = int(np.clip(round((slopes[1] - gain * slopes[0]) * TINT_UNIT), -MAX_TINT, MAX_TINT))
+    tint = tint if abs(tint) >= _LEAST_TINT else 0
     return Curve.line(gain, float(np.mean(wanted - gain * own - tint * light / TINT_UNIT))), tint
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.frame import Frame, Plane
-from mvcodec.encoder.illumination.matching import BLOCK
+from mvcodec.encoder.illumination.matching import BLOCK, BlockMatches
 from mvcodec.encoder.illumination.method import Pair
 
 Samples = NDArray[np.float64]
@@ -15,22 +15,23 @@ _LARGEST_CELL = 8
 _CLIP_MARGIN = 2
 
 
-def matched_samples(pair: Pair, picture: Frame | None = None) -> Samples:
-    """Return samples from the trusted blocks, without clipped ones, by view (picture, reference), channel and place.
+def matched_samples(pair: Pair) -> Samples:
+    """Return the unclipped samples of the trusted blocks, by view (picture, reference), channel and place."""
+    samples, clipped = sample_blocks(pair.picture, pair.reference, pair.matches)
+    return samples[..., ~clipped]
 
-    With `picture`, such as a corrected one, its samples are returned in place of those of the pair's picture.
-    """
-    scale, vectors, trusted = pair.matches
+
+def sample_blocks(picture: Frame, reference: Frame, matches: BlockMatches) -> tuple[Samples, NDArray[np.bool_]]:
+    """Return samples by view, channel, trusted block and place in it, and which places either view has clipped."""
+    scale, vectors, trusted = matches
     rows, columns = np.nonzero(trusted)
     down, across = np.mgrid[0:BLOCK:_CELL, 0:BLOCK:_CELL].reshape(2, 1, -1)
     y, x = (rows[:, None] * BLOCK + down) * scale, (columns[:, None] * BLOCK + across) * scale
     dx, dy = vectors[trusted].T[..., None] * scale
     size = min(_CELL * scale, _LARGEST_CELL)
-    own, own_clipped = _cells(pair.picture, y.ravel(), x.ravel(), size)
-    if picture is not None:
-        own, _ = _cells(picture, y.ravel(), x.ravel(), size)
-    wanted, wanted_clipped = _cells(pair.reference, (y + dy).ravel(), (x + dx).ravel(), size)
-    return np.array([own, wanted])[..., ~(own_clipped | wanted_clipped)]
+    own, own_clipped = _cells(picture, y, x, size)
+    wanted, wanted_clipped = _cells(reference, y + dy, x + dx, size)
+    return np.array([own, wanted]), own_clipped | wanted_clipped
 
 
 def _cells(frame: Frame, y: NDArray[np.intp], x: NDArray[np.intp], size: int) -> tuple[Samples, NDArray[np.bool_]]:
@@ -43,6 +44,6 @@ def _cells(frame: Frame, y: NDArray[np.intp], x: NDArray[np.intp], size: int) ->
 
 
 def _squares(plane: Plane, y: NDArray[np.intp], x: NDArray[np.intp], size: int) -> Plane:
-    """The samples of each square, as a column."""
+    """The samples of each square, along a new first axis."""
     offsets = np.arange(size)[:, None] * plane.shape[1] + np.arange(size)
-    return plane.take(offsets.reshape(-1, 1) + (y * plane.shape[1] + x))
+    return plane.take(offsets.reshape(-1, 1, 1) + (y * plane.shape[1] + x))

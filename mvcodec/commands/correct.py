@@ -77,7 +77,7 @@ def _describe(summary: dict[str, Any]) -> str:
         if errors := summary["mismatch"].get(view):
             changes = zip(("Y", "Cb", "Cr"), errors["before"], errors["after"], strict=True)
             text = ", ".join(f"{name} {before:.1f} -> {after:.1f}" for name, before, after in changes)
-            lines.append(f"mean difference on matched pixels: {text}")
+            lines.append(f"mean difference of matched blocks: {text}")
     if summary["outputs"]:
         lines += ["", f"wrote {', '.join(summary['outputs'])}"]
     return "\n".join(lines)
