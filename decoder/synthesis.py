@@ -33,6 +33,14 @@ class Geometry(NamedTuple):
     edges: NDArray[np.int32] | None
     """The flat indices of the samples on the edges of objects."""
 
+    def record(self) -> kernels.NewView:
+        """The same for the kernels. The share of a blend stays apart from 0 and `ONE`, which mean one camera."""
+        height, width = self.levels.shape
+        share = min(max(round(ONE * self.position), 1), ONE - 1)
+        return kernels.NewView(
+            width=width, height=height, levels=self.levels, shares=self.shares, share=share, jump=self.jump
+        )
+
     def for_chroma(self) -> "Geometry":
         """The same for a plane of half the width and height."""
         levels, shares = (_widen(plane[::2, ::2]) for plane in (self.levels, self.shares))
@@ -95,65 +103,52 @@ def fill_unknown(depth: Plane) -> Plane:
 def warp(depth: Plane, shifts: NDArray[np.float64], jump: int) -> NDArray[np.int16]:
     """The map as seen from where each level lies `shifts[level]` samples further right; `UNSEEN` in the gaps."""
     warped = np.full(depth.shape, UNSEEN, np.int16)
-    kernels.warp_levels(np.ascontiguousarray(depth), warped, depth.shape[1], depth.shape[0], _fixed(shifts), jump)
+    kernels.warp_rows(np.ascontiguousarray(depth), warped, depth.shape[1], depth.shape[0], _fixed(shifts), jump)
     return warped
 
 
 def find_geometry(left_depth: Plane, right_depth: Plane, scale: DepthScale, position: float) -> Geometry:
     """Warp both maps to the new view, keep the nearer surface, and note which cameras see it."""
-    disparities, jump = scale.disparities(), scale.levels_in(EDGE_PIXELS)
-    warped = []
-    for depth, way in ((left_depth, -position), (right_depth, 1 - position)):
-        known = fill_unknown(depth) if scale.zero_is_unknown else depth
-        # The samples beside an object carry some of its colour. They move with it, or they would leave a ghost.
-        rise = _around(known, np.maximum) - known
-        warped.append(_widen(warp(known + rise * (rise > jump), way * disparities, jump)))
-    left, right = warped
-    levels = np.maximum(left, right)
-    farthest_visible = np.maximum(levels - jump, 0)
-    from_left, from_right = left >= farthest_visible, right >= farthest_visible
-    both = from_left & from_right
-    levels -= (np.abs(left - right) >> 1) * both
-    shares = both * np.uint8(_share(position)) + (from_right & ~both) * np.uint8(ONE)
-    edges = np.flatnonzero(_around(levels, np.maximum) - _around(levels, np.minimum) > jump).astype(np.int32)
-    return Geometry(levels, shares, disparities, position, jump, edges)
+    height, columns = left_depth.shape
+    width = columns + -columns % LANES
+    disparities = scale.disparities()
+
+    def prepared(depth: Plane, way: float) -> kernels.DepthMap:
+        known = fill_unknown(depth) if scale.zero_is_unknown else np.ascontiguousarray(depth)
+        return kernels.DepthMap(
+            levels=np.ascontiguousarray(np.pad(known, ((1, 1), (1, 1 + width - columns)), mode="edge")),
+            shifts=_fixed(way * disparities),
+            grown=np.empty(width, np.uint8),
+            warped=np.empty(width, np.int16),
+        )
+
+    levels, shares = np.empty((height, width), np.int16), np.empty((height, width), np.uint8)
+    geometry = Geometry(levels, shares, disparities, position, scale.levels_in(EDGE_PIXELS), None)
+    view, edges = geometry.record(), np.empty(levels.size, np.int32)
+    kernels.project(view, prepared(left_depth, -position), prepared(right_depth, 1 - position), columns)
+    return geometry._replace(edges=edges[: kernels.find_edges(view, edges)])
 
 
 def render(left: Plane, right: Plane, geometry: Geometry) -> Plane:
     """One plane of the new view."""
     height, width = geometry.levels.shape
-    cameras = [
-        kernels.Camera(
-            samples=np.pad(plane, ((0, 0), (MARGIN, width - plane.shape[1] + MARGIN)), mode="edge"),
+
+    def camera(plane: Plane, way: float) -> kernels.Camera:
+        return kernels.Camera(
+            samples=np.ascontiguousarray(plane),
+            columns=plane.shape[1],
             shifts=_fixed(way * geometry.disparities),
+            padded=np.empty(width + 2 * MARGIN, np.uint8),
             row=np.empty(width, np.int16),
         )
-        for plane, way in (
-            (np.ascontiguousarray(left), geometry.position),
-            (np.ascontiguousarray(right), geometry.position - 1),
-        )
-    ]
-    output = np.empty((height, width), np.uint8)
-    blend = kernels.Blend(
-        width=width,
-        height=height,
-        levels=geometry.levels,
-        shares=geometry.shares,
-        share=_share(geometry.position),
-        mismatch=np.zeros(4 * width // LANES, np.float32),
-        output=output,
-    )
-    kernels.blend_plane(blend, *cameras)
+
+    output, mismatches = np.empty((height, width), np.uint8), np.zeros(4 * width // LANES, np.float32)
+    cameras = camera(left, geometry.position), camera(right, geometry.position - 1)
+    kernels.blend_plane(geometry.record(), *cameras, mismatches, output)
     kernels.fill_holes(output, geometry.levels, width, height, geometry.jump)
     if geometry.edges is not None:
-        count = geometry.edges.size
-        kernels.soften(output, width, height, geometry.edges, np.empty(count, np.uint8), count)
+        kernels.soften(output, width, geometry.edges, np.empty(geometry.edges.size, np.uint8), geometry.edges.size)
     return np.ascontiguousarray(output[:, : left.shape[1]])
-
-
-def _share(position: float) -> int:
-    """The right camera's weight where both see a point. It stays apart from 0 and `ONE`, which mean one camera."""
-    return min(max(round(ONE * position), 1), ONE - 1)
 
 
 def _fixed(shifts: NDArray[np.float64]) -> NDArray[np.int32]:
@@ -163,12 +158,3 @@ def _fixed(shifts: NDArray[np.float64]) -> NDArray[np.int32]:
 def _widen(plane: NDArray) -> NDArray:
     extra = -plane.shape[1] % LANES
     return np.ascontiguousarray(np.pad(plane, ((0, 0), (0, extra)), mode="edge") if extra else plane)
-
-
-def _around(plane: NDArray, extreme: np.ufunc) -> NDArray:
-    """The maximum or minimum over each sample's 3x3 neighbourhood."""
-    padded = np.pad(plane, 1, mode="edge")
-    rows = extreme(padded[:-2], padded[2:])
-    extreme(rows, padded[1:-1], out=rows)
-    result = extreme(rows[:, :-2], rows[:, 2:])
-    return extreme(result, rows[:, 1:-1], out=result)

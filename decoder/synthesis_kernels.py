@@ -1,9 +1,24 @@
 """The compiled stages of view synthesis. Planes are contiguous, and shifts are in 64ths of a sample."""
 
+from typing import Any
+
 import numpy as np
 
 from mvcodec.core.jit import F32, I16, I32, U8, Ptr, Record, inline, kernel
-from mvcodec.core.simd import Vec, bitmask, clip_u8, count_ones, i16, load, splat, store, total, trailing_zeros, where
+from mvcodec.core.simd import (
+    Vec,
+    average,
+    bitmask,
+    clip_u8,
+    count_ones,
+    i16,
+    load,
+    splat,
+    store,
+    total,
+    trailing_zeros,
+    where,
+)
 
 ONE = 64
 """A whole sample as a shift, and the whole weight in a blend."""
@@ -63,7 +78,7 @@ def _farther(a: int, b: int) -> int:
 
 
 @kernel
-def warp_levels(levels: Ptr[U8], warped: Ptr[I16], width: int, height: int, shifts: Ptr[I32], jump: int) -> None:
+def warp_rows(levels: Ptr[U8], warped: Ptr[I16], width: int, height: int, shifts: Ptr[I32], jump: int) -> None:
     """Move each level by `shifts[level]`; where several meet, the nearest stays. `warped` starts as `UNSEEN`.
 
     Neighbours within `jump` levels of each other are one surface, so no crack opens between them.
@@ -89,29 +104,99 @@ def warp_levels(levels: Ptr[U8], warped: Ptr[I16], width: int, height: int, shif
             last_level, last_place = level, place + run - 1
 
 
+class DepthMap(Record):
+    """A camera's map, and where its levels go in the new view."""
+
+    levels: Ptr[U8]
+    """With a border of one sample, around rows that are widened to a multiple of `LANES`."""
+    shifts: Ptr[I32]
+    grown: Ptr[U8]
+    """Room for one row, like `warped`."""
+    warped: Ptr[I16]
+
+
+class NewView(Record):
+    """What each sample of one plane of the new view shows."""
+
+    width: I32
+    """A multiple of `LANES`."""
+    height: I32
+    levels: Ptr[I16]
+    shares: Ptr[U8]
+    """The right camera's weight: 0, `ONE`, or `share` where both cameras see the point."""
+    share: I32
+    jump: I32
+    """A larger step between levels is the edge of an object."""
+
+
+@inline
+def _extremes(centre: Ptr[Any], stride: int) -> tuple[Vec, Vec]:
+    """The least and the greatest of the 3x3 neighbourhood of each lane."""
+    least = greatest = load(centre, LANES)
+    for down in range(-1, 2):
+        for across in range(-1, 2):
+            neighbours = load(centre + down * stride + across, LANES)
+            least, greatest = min(least, neighbours), max(greatest, neighbours)
+    return least, greatest
+
+
+@kernel
+def _project_row(depth: DepthMap, view: NewView, y: int, columns: int) -> None:
+    # The samples beside an object carry some of its colour. They move with it, or they would leave a ghost.
+    stride = view.width + 2
+    for x in range(0, view.width, LANES):
+        centre = depth.levels + (y + 1) * stride + x + 1
+        own, (_, nearest) = load(centre, LANES), _extremes(centre, stride)
+        store(depth.grown + x, where(nearest - own > view.jump, nearest, own))
+        store(depth.warped + x, splat(UNSEEN, I16, LANES))
+    warp_rows(depth.grown, depth.warped, columns, 1, depth.shifts, view.jump)
+    for x in range(columns, view.width):
+        depth.warped[x] = depth.warped[columns - 1]
+
+
+@kernel
+def project(view: NewView, left: DepthMap, right: DepthMap, columns: int) -> None:
+    """Warp both maps, which have `columns` samples in a row; keep the nearer surface and note which cameras see it."""
+    for y in range(view.height):
+        _project_row(left, view, y, columns)
+        _project_row(right, view, y, columns)
+        for x in range(0, view.width, LANES):
+            first, second = load(left.warped + x, LANES), load(right.warped + x, LANES)
+            nearer = max(first, second)
+            visible = max(nearer - view.jump, 0)
+            both = min(first, second) >= visible
+            alone = where(second >= visible, splat(ONE, U8, LANES), splat(0, U8, LANES))
+            store(view.levels + y * view.width + x, where(both, average(first, second), nearer))
+            store(view.shares + y * view.width + x, where(both, splat(view.share, U8, LANES), alone))
+
+
+@kernel
+def find_edges(view: NewView, places: Ptr[I32]) -> int:
+    """List the samples on the edges of objects, but for the outermost rows and columns, and give their number."""
+    count, width = 0, view.width
+    for y in range(1, view.height - 1 if width > LANES else 0):
+        for x in range(1, width - 1, LANES):
+            start = min(x, width - 1 - LANES)
+            least, greatest = _extremes(view.levels + y * width + start, width)
+            found = bitmask(greatest - least > view.jump) >> (x - start)
+            while found:
+                places[count] = y * width + x + trailing_zeros(found)
+                found &= found - 1
+                count += 1
+    return count
+
+
 class Camera(Record):
     """One plane of a camera's picture, and where it shows what the new view shows."""
 
     samples: Ptr[U8]
-    """Rows of the blend's width, with `MARGIN` more samples on either side."""
+    columns: I32
     shifts: Ptr[I32]
     """For each level, from the new view to this one."""
+    padded: Ptr[U8]
+    """Room for one row of the new view's width, with `MARGIN` more samples on either side."""
     row: Ptr[I16]
     """Room for one resampled row."""
-
-
-class Blend(Record):
-    """One plane of the new view. Its width is a multiple of `LANES`."""
-
-    width: I32
-    height: I32
-    levels: Ptr[I16]
-    shares: Ptr[U8]
-    """The right camera's weight in each sample: 0, `share` or `ONE`."""
-    share: I32
-    mismatch: Ptr[F32]
-    """Zeros to begin with, four for each group of lanes: sum and count in the column, and spread along the row."""
-    output: Ptr[U8]
 
 
 @inline
@@ -125,7 +210,14 @@ def _filter(source: Ptr[U8], phase: int) -> Vec:
 @kernel
 def resample_row(camera: Camera, y: int, levels: Ptr[I16], width: int) -> None:
     """Fetch each sample of a row from where its level points. A group of lanes is filtered once per level in it."""
-    source = camera.samples + y * (width + 2 * MARGIN) + MARGIN
+    source, samples, columns = camera.padded + MARGIN, camera.samples + y * camera.columns, camera.columns
+    whole = columns // LANES * LANES
+    for x in range(-MARGIN, 0, LANES):
+        store(source + x, splat(samples[0], U8, LANES))
+    for x in range(0, whole, LANES):
+        store(source + x, load(samples + x, LANES))
+    for x in range(whole, width + MARGIN):
+        source[x] = samples[min(x, columns - 1)]
     for x in range(0, width, LANES):
         group, result = load(levels + x, LANES), splat(0, I16, LANES)
         waiting = (1 << LANES) - 1
@@ -140,38 +232,41 @@ def resample_row(camera: Camera, y: int, levels: Ptr[I16], width: int) -> None:
 
 
 @kernel
-def blend_plane(blend: Blend, left: Camera, right: Camera) -> None:
-    """Blend the two cameras. What only one of them sees is moved to the brightness that the blend has nearby."""
-    width, share = blend.width, blend.share
-    for y in range(blend.height):
-        levels, shares = blend.levels + y * width, blend.shares + y * width
+def blend_plane(view: NewView, left: Camera, right: Camera, mismatches: Ptr[F32], output: Ptr[U8]) -> None:
+    """Blend the two cameras. What only one of them sees is moved to the brightness that the blend has nearby.
+
+    `mismatches` starts as four zeros for each group of lanes: a sum and a count for the column, and for the area.
+    """
+    width, share = view.width, view.share
+    for y in range(view.height):
+        levels, shares = view.levels + y * width, view.shares + y * width
         resample_row(left, y, levels, width)
         resample_row(right, y, levels, width)
-        _measure_mismatch(blend, shares, left.row, right.row)
+        _measure_mismatch(view, mismatches, shares, left.row, right.row)
         for x in range(0, width, LANES):
-            spread = blend.mismatch + 4 * (x // LANES) + 2
+            spread = mismatches + 4 * (x // LANES) + 2
             mismatch = round(4 * spread[0] / (spread[1] + 1e-3))
             first, second, weight = load(left.row + x, LANES), load(right.row + x, LANES), i16(load(shares + x, LANES))
             change = weight * (second - first) + (((share - weight) * mismatch) >> 2)
-            store(blend.output + y * width + x, clip_u8(first + ((change + ONE // 2) >> 6)))
+            store(output + y * width + x, clip_u8(first + ((change + ONE // 2) >> 6)))
 
 
 @kernel
-def _measure_mismatch(blend: Blend, shares: Ptr[U8], left: Ptr[I16], right: Ptr[I16]) -> None:
+def _measure_mismatch(view: NewView, mismatches: Ptr[F32], shares: Ptr[U8], left: Ptr[I16], right: Ptr[I16]) -> None:
     """Update the local means of right - left, over the samples that both cameras see."""
-    groups = blend.width // LANES
+    groups = view.width // LANES
     summed, count = 0.0, 0.0
     for group in range(groups):
-        x, state = group * LANES, blend.mismatch + 4 * group
+        x, state = group * LANES, mismatches + 4 * group
         difference = load(right + x, LANES) - load(left + x, LANES)
-        usable = (load(shares + x, LANES) == blend.share) & (abs(difference) <= MISMATCH_LIMIT)
+        usable = (load(shares + x, LANES) == view.share) & (abs(difference) <= MISMATCH_LIMIT)
         state[0] = MISMATCH_DOWN * state[0] + total(where(usable, difference, splat(0, I16, LANES)))
         state[1] = MISMATCH_DOWN * state[1] + count_ones(bitmask(usable))
         summed, count = MISMATCH_ACROSS * summed + state[0], MISMATCH_ACROSS * count + state[1]
         state[2], state[3] = summed, count
     summed, count = 0.0, 0.0
     for group in range(groups - 1, -1, -1):
-        state = blend.mismatch + 4 * group
+        state = mismatches + 4 * group
         state[2] += summed
         state[3] += count
         summed, count = MISMATCH_ACROSS * (summed + state[0]), MISMATCH_ACROSS * (count + state[1])
@@ -214,15 +309,13 @@ def fill_holes(plane: Ptr[U8], levels: Ptr[I16], width: int, height: int, jump: 
 
 
 @kernel
-def soften(plane: Ptr[U8], width: int, height: int, places: Ptr[I32], values: Ptr[U8], count: int) -> None:
+def soften(plane: Ptr[U8], width: int, places: Ptr[I32], values: Ptr[U8], count: int) -> None:
     """Smooth the samples at `places` with the weights 1, 3, 1 in both directions. `values` is room for the results."""
     for index in range(count):
-        y, x = places[index] // width, places[index] % width
-        before, after = max(x - 1, 0), min(x + 1, width - 1)
         summed = 0
         for down in range(-1, 2):
-            row = plane + min(max(y + down, 0), height - 1) * width
-            summed += (row[before] + 3 * row[x] + row[after]) * (1 if down else 3)
+            centre = plane + places[index] + down * width
+            summed += (centre[-1] + 3 * centre[0] + centre[1]) * (1 if down else 3)
         values[index] = (summed + 12) // 25
     for index in range(count):
         plane[places[index]] = values[index]

@@ -4,11 +4,13 @@ from itertools import groupby, product
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter, minimum_filter
 
+from mvcodec.core.depth import DepthScale
 from mvcodec.decoder import synthesis_kernels as kernels
 from mvcodec.decoder.conceal import scanlines
 from mvcodec.decoder.conceal.matching import match_blocks
-from mvcodec.decoder.synthesis import Geometry, fill_unknown, render, warp
+from mvcodec.decoder.synthesis import Geometry, fill_unknown, find_geometry, render, warp
 
 pytestmark = pytest.mark.parametrize("seed", range(6))
 
@@ -59,6 +61,24 @@ def test_warp(seed):
             for place in range(max(first, 0), min(places[x] + 1, row.size)):
                 expected[y, place] = max(expected[y, place], level)
     assert np.array_equal(warp(depth, shifts, 3), expected)
+
+
+def test_find_geometry(seed):
+    random = np.random.default_rng(seed)
+    shape = 9, random.integers(17, 90)
+    maps = patchy(random, (2, *shape), [1, 2, 4, 9, 12, 60, 200]).astype(np.uint8)
+    geometry = find_geometry(*maps, DepthScale(0.5), 0.25)
+    warped = []
+    for depth, way in zip(maps, (-0.25, 0.75), strict=True):
+        nearest = maximum_filter(depth, 3)
+        moved = warp(np.where(nearest - depth > 4, nearest, depth), way * np.arange(256) / 2, 4)
+        warped.append(np.pad(moved, ((0, 0), (0, -shape[1] % 16)), mode="edge"))
+    from_left, from_right = (warped >= np.max(warped, axis=0) - 4) & (np.array(warped) >= 0)
+    levels = np.where(from_left & from_right, (sum(warped) + 1) // 2, np.max(warped, axis=0))
+    edges = maximum_filter(levels, 3) - minimum_filter(levels, 3) > 4
+    assert np.array_equal(geometry.levels, levels)
+    assert np.array_equal(geometry.shares, from_right * np.where(from_left, 16, 64))
+    assert np.array_equal(geometry.edges, np.flatnonzero(np.pad(edges[1:-1, 1:-1], 1)))
 
 
 def plain_blend(left, right, geometry):
