@@ -82,6 +82,7 @@ class Coder(Record):
     """The wanted QP of each macroblock, which also sets lambda."""
     lambda_scale: float
     chroma_weight: float
+    allows_pcm: bool
     qp: int
     bit_cost: float
     """Lambda for a 256th of a bit."""

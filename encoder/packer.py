@@ -48,9 +48,6 @@ class Packer:
         self._sets, self._headers, self._checksums, self._group_size = sets, tuple(headers), checksums, group_size
         base = demands._replace(views=1, buffered=demands.buffered // demands.views)
         self._meters = LevelMeter(base), LevelMeter(demands)
-        # The reference decoder for three or more views stops at a VUI, at a repeated sequence parameter set, and at
-        # any SEI payload but a spelled one. Whoever leaves the VUI out wants that decoder.
-        self._for_jmvc = sets.sps.vui is None and demands.views > 1
         self._levels: tuple[int | None, int | None] = (None, None)
         self._parameters = b""
         self._parameter_offsets: list[int] = []
@@ -119,9 +116,9 @@ class Packer:
             if self._checksums and not packets:
                 sums = [[picture.checksum for picture in coded.pictures] for coded in group]
                 records.append(ChecksumGroup(sums, last).to_side_data())
-            is_entry = unit.is_anchor and not (self._for_jmvc and unit.index)
+            is_entry = unit.is_anchor and not (self._sets.for_jmvc and unit.index)
             messages = [RecoveryPoint().to_message()] if is_entry and unit.index else []
-            messages += [side_data_message(records)] if records else []
+            messages += [side_data_message(records, spelled=self._sets.for_jmvc)] if records else []
             data = write_sei(messages).to_bytes(long_start_code=False) if messages else b""
             if is_entry:
                 self._parameter_offsets.append(self._length)

@@ -29,6 +29,9 @@ class ParameterSets:
             vui=Vui.from_format(format, structure.reordering, structure.buffered) if options.vui else None,
         )
         self.sps.set_size(format.width, format.height)
+        self.for_jmvc = not options.vui and len(views.plans) > 1
+        """JMVC is the only outside decoder for three or more views, and the reason to leave the VUI out. It also
+        fails on a repeated sequence parameter set, on most SEI payloads and on some I_PCM macroblocks."""
         self.subset_sps: Sps | None = None
         if len(views.plans) > 1:
             listed = [

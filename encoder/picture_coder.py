@@ -20,6 +20,7 @@ from mvcodec.encoder.coder import Coder
 from mvcodec.encoder.distortion import measure_error
 from mvcodec.encoder.level import vertical_limit
 from mvcodec.encoder.options import EncoderOptions, check_choice
+from mvcodec.encoder.parameters import ParameterSets
 from mvcodec.encoder.picture_plan import PicturePlan, Target
 from mvcodec.encoder.pool import PicturePool
 from mvcodec.encoder.presets import effort_of, settings_of
@@ -62,7 +63,9 @@ class _Workspace:
 class PictureCoder:
     """May be called from several threads at once, each for another picture."""
 
-    def __init__(self, format: VideoFormat, columns: int, rows: int, options: EncoderOptions) -> None:
+    def __init__(self, format: VideoFormat, sets: ParameterSets, options: EncoderOptions) -> None:
+        columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
+        self._allows_pcm = not sets.for_jmvc
         settings = settings_of(options.preset)
         self._format, self._options, self._size = format, options, (columns, rows)
         check_choice("search", options.search or settings["search"], SEARCHES)
@@ -116,7 +119,7 @@ class PictureCoder:
         if not hasattr(self._local, "workspace"):
             columns, rows = self._size
             coder, output = (
-                Coder(chroma_weight=CHROMA_WEIGHT),
+                Coder(chroma_weight=CHROMA_WEIGHT, allows_pcm=self._allows_pcm),
                 np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
             )
             coder.effort, coder.cabac.output = effort_of(self._options.preset), output

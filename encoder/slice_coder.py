@@ -42,16 +42,29 @@ def _choose_qp(c: Coder, wanted: float) -> None:
     set_qp(c, c.cabac.qp if abs(wanted - c.cabac.qp) < _QP_HYSTERESIS else min(max(round(wanted), 0), 51))
 
 
-@kernel
-def _fall_back_to_pcm(c: Coder) -> None:
-    """Send the samples as they are if that takes fewer bits than the best mode."""
-    best = c.best
-    header_cost(c, best)
-    write_residual(c.counter, c.slice, best.residual)
-    if c.counter.bits > BIT * _PCM_BITS:
-        begin_candidate(c, best, I_PCM)
-        best.mb.qp, best.mb.cbp, best.mb.coded = 0, 47, ALL_CODED
-        store(best.pixels, load(c.source, 384))
+@inline
+def _is_too_large(c: Coder) -> bool:
+    """Whether the best mode takes more bits than the samples themselves."""
+    if c.best.cost < c.bit_cost * BIT * _PCM_BITS / 2:
+        return False
+    header_cost(c, c.best)
+    write_residual(c.counter, c.slice, c.best.residual)
+    return c.counter.bits > BIT * _PCM_BITS
+
+
+@inline
+def _decide_within_limit(c: Coder, qp: float) -> None:
+    _choose_qp(c, qp)
+    decide(c)
+    while _is_too_large(c):
+        if c.allows_pcm:
+            begin_candidate(c, c.best, I_PCM)
+            c.best.mb.qp, c.best.mb.cbp, c.best.mb.coded = 0, 47, ALL_CODED
+            store(c.best.pixels, load(c.source, 384))
+            return
+        qp += 2
+        _choose_qp(c, qp)
+        decide(c)
 
 
 @inline
@@ -94,10 +107,7 @@ def code_slice(c: Coder, end_mb: int) -> None:
             update_rates(c.rates, cabac)
         start_macroblock(s, mb_x, mb_y)
         _load_source(c)
-        _choose_qp(c, c.qp_map[address])
-        decide(c)
-        if c.best.cost > c.bit_cost * BIT * _PCM_BITS / 2:
-            _fall_back_to_pcm(c)
+        _decide_within_limit(c, c.qp_map[address])
         _reconstruct(c)
         _write(c)
         put_terminate(cabac, address == end_mb - 1)

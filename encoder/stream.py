@@ -52,7 +52,7 @@ class StreamEncoder:
         sets = ParameterSets(format, structure, views, options)
         columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
         self._format, self._view_count = format, len(plans)
-        self._coder = PictureCoder(format, columns, rows, options)
+        self._coder = PictureCoder(format, sets, options)
         cache.load(__name__)
 
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
