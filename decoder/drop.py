@@ -106,7 +106,7 @@ class SliceDropper:
                             kept.pop()
                         continue
                 kept.append(raw)
-            yield b"".join(b"\0" + START_CODE + raw.data for raw in kept)
+            yield b"".join(_start_code(raw, index) + raw.data for index, raw in enumerate(kept))
         self.report.views = [tally[rank] for rank in sorted(tally)]
         if not self.report.exposed:
             where = "the stream has" if self._views is None else "--views picks"
@@ -117,6 +117,12 @@ class SliceDropper:
         lost = self._random.random() < self._chance
         self._chance = self._after_loss if lost else self._after_arrival
         return lost
+
+
+def _start_code(raw: RawUnit, index: int) -> bytes:
+    """The long one only where B.1.2 asks for it, so that the stream never grows."""
+    long = index == 0 or raw.data[0] & 31 in (NalType.SPS, NalType.PPS, NalType.SUBSET_SPS)
+    return b"\0" * long + START_CODE
 
 
 def _extents(unit: AccessUnit, view: int) -> Iterator[tuple[int, int]]:

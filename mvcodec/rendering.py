@@ -1,7 +1,6 @@
 """View synthesis from files or a stream to a file, in memory that does not grow with the length."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from mvcodec.core.depth import SCALE_REMEDY, DepthScale, as_scale, check_map
 from mvcodec.core.errors import InputError
 from mvcodec.decoder.synthesis import synthesize
 from mvcodec.sequences import images
-from mvcodec.sequences.maps import open_maps, with_maps
+from mvcodec.sequences.depth_maps import open_maps, with_maps
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import open_views
 from mvcodec.sequences.streams import stream_name
@@ -42,9 +41,9 @@ def synthesize_files(
     """Render from the left and right views and their maps. From stills to a still, size and RGB are kept."""
     scale = as_scale(scale)
     colour = open_views(views, reading)
-    maps = open_maps(depth, replace(reading, packing=None), colour)
-    if colour.count != 2 or maps.count != 2:
-        raise InputError(f"synthesis takes two views and two maps, not {colour.count} and {maps.count}")
+    if colour.count != 2:
+        raise InputError(f"synthesis takes two views, not {colour.count}; give the left and the right one")
+    maps = open_maps(depth, colour, reading)
     with Outputs(colour.paths + maps.paths) as outputs:
         if len(views) == 2 and all(map(_is_picture, [*views, *depth, output])) and colour.frame_count == 1:
             left, right = np.broadcast_arrays(*_stills(views))

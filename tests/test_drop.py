@@ -24,6 +24,7 @@ def stream():
 def test_no_loss_keeps_every_unit(stream):
     kept, report = drop_slices(stream, 0)
     assert list(split_nal_units(kept)) == list(split_nal_units(stream))
+    assert len(kept) <= len(stream)
     assert (report.exposed, report.removed) == (4 * 8 * 8, [])
 
 
@@ -85,6 +86,7 @@ def test_the_command(stream, tmp_path, command):
     source.write_bytes(stream)
     for words, cause in [
         (["--loss", "5"], "0.05 for 5%"),
+        (["--loss", "5%", "-o", tmp_path / "out.mp4"], "name it .264"),
         (["--loss", "some"], "5% or 0.05"),
         (["--loss", "90%", "--burst", "2"], "longer --burst"),
         (["--loss", "5%", "--views", "7"], "no view 7"),
