@@ -111,6 +111,7 @@ class PictureInfo:
     poc: int
     idr: bool
     anchor: bool
+    """Whether decoding can start at its access unit."""
     is_reference: bool
     intra_share: float
     """This and the next two are shares of the picture's area, from 0 to 1."""
@@ -143,7 +144,7 @@ def analyse_picture(picture: DecodedPicture) -> PictureInfo:
         slices=len(headers),
         poc=picture.poc,
         idr=header.is_idr,
-        anchor=header.is_idr or bool(header.mvc and header.mvc.anchor_pic_flag),
+        anchor=picture.random_access,
         is_reference=header.nal_ref_idc != 0,
         intra_share=float((blocks.types >= I_4X4).mean()),
         skip_share=float((blocks.types == SKIP).mean()),

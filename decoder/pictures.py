@@ -116,6 +116,7 @@ class DecodedPicture:
         """The pictures in its lists."""
         self.wants_frame = self.wants_checksum = False
         self.surroundings = Surroundings([], {}, {})
+        self.random_access = False
         self.lost_before = 0
         """How many reference pictures of the view frame_num skips in front of it."""
         self.doubtful = False

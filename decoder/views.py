@@ -43,6 +43,7 @@ class ViewState:
             self._random_access = picture
         elif self._random_access and picture.poc > self._random_access.poc:
             self._forget_before(self._random_access)
+        picture.random_access = random_access
         picture.doubtful = self._unreliable and not random_access
         return picture
 
