@@ -64,6 +64,8 @@ class AccessUnit:
     sequence_sets: list[Sps] = field(default_factory=list)
     """The latest plain and subset sequence parameter sets among its units."""
     follows_end_of_sequence: bool = False
+    follows_lost_group: bool = False
+    """Whether it comes after a checksum record that no picture followed."""
     problems: list[str] = field(default_factory=list)
     raw: list[RawUnit] = field(default_factory=list)
 
@@ -78,6 +80,7 @@ class AccessUnit:
         self.recovery_point = self.recovery_point or other.recovery_point
         self.sequence_sets = (self.sequence_sets + other.sequence_sets)[-64:]
         self.follows_end_of_sequence |= other.follows_end_of_sequence
+        self.follows_lost_group |= other.follows_lost_group
         self.problems += other.problems[: _MAX_PROBLEMS - len(self.problems)]
         self.raw += other.raw
 
@@ -130,6 +133,8 @@ class AccessUnitReader:
 
         That is so in the middle of a sequence whose profile has no such tool. Only an IDR picture changes the profile.
         """
+        if data[0] & 31 in _PARTITION_TYPES and SideKind.CHECKSUMS in self._between().side:
+            return True
         if not self._unit.pictures or data[0] & 31 == NalType.IDR_SLICE:
             return False
         sps = self._unit.header.sps
@@ -180,7 +185,14 @@ class AccessUnitReader:
             if payload_type == SeiType.RECOVERY_POINT:
                 self._between().recovery_point = RecoveryPoint.parse(payload)
             elif payload_type == SeiType.USER_DATA_UNREGISTERED:
-                self._between().side |= {record.kind: record for record in unpack_side_data(payload)}
+                self._add_side_data({record.kind: record for record in unpack_side_data(payload)})
+
+    def _add_side_data(self, records: dict[SideKind, SideData]) -> None:
+        pending = self._between()
+        if SideKind.CHECKSUMS in records.keys() & pending.side.keys() and not pending.follows_lost_group:
+            pending.follows_lost_group = True
+            pending.problems.append("the access unit before it has lost all its slices")
+        pending.side |= records
 
     def _read_slice(self, nal: NalUnit, data: bytes) -> AccessUnit | None:
         base_view = nal.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE)

@@ -73,16 +73,18 @@ class OutputQueue:
     def push(self, unit: UnitRecord) -> Iterator[DecodedUnit]:
         """Take the next unit in coding order, and yield those that are due."""
         self._credit = min(self._credit + unit.maybe_lost, _MAX_CREDIT)
-        self._debt += unit.surely_lost
         self._disturbed |= bool(unit.faults)
+        is_first = self._last is None and not self._waiting
         # After damage, order counts mislead: they fall back if an IDR picture is lost, and a high one never leaves.
         fell_back = bool(unit.faults) and self._last_poc is not None and unit.poc < self._last_poc
-        if unit.starts_sequence or fell_back or (unit.random_access and self._disturbed):
-            yield from self.flush(0)
+        if not is_first and (unit.starts_sequence or fell_back or (unit.random_access and self._disturbed)):
+            yield from self.flush(unit.surely_lost)
             self._disturbed = bool(unit.faults)
+        else:
+            self._debt += unit.surely_lost
         if unit.starts_sequence:
             self._side, self._last_poc, self._credit = {}, None, unit.maybe_lost
-        elif fell_back or not (self.count or self._waiting or unit.random_access):
+        if fell_back or (is_first and (unit.surely_lost or not unit.random_access)):
             self._last_poc = -self._poc_step
         self._waiting.append(unit)
         while len(self._waiting) > unit.reorder_depth:

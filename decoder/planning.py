@@ -36,7 +36,7 @@ class Planner:
     def __init__(self, ranks: Sequence[int] | None) -> None:
         self.layout = ViewLayout()
         self.count = 0
-        self.has_checksums = False
+        self.has_checksums = self._ours = False
         self._ranks = ranks
         self._states: dict[int, ViewState] = {}
         self._pools: dict[tuple[int, int], PicturePool] = {}
@@ -55,6 +55,8 @@ class Planner:
         if not required:
             return None
         restarts = self._note_start(unit)
+        self.has_checksums |= SideKind.CHECKSUMS in unit.side
+        self._ours = SideKind.CHECKSUMS in unit.side or (self._ours and not restarts)
         self._sets |= {view: picture.header.sps for view, picture in unit.pictures.items()}
         coded = {view: unit.pictures.get(view) or self._stand_in(unit, view) for view in required}
         sps = self._sets.get(0, unit.header.sps)
@@ -64,7 +66,6 @@ class Planner:
             _check_memory(sets[1:], sps.reorder_depth)
         random_access = is_random_access(unit)
         pictures = self._plan_pictures(coded, random_access)
-        self.has_checksums |= SideKind.CHECKSUMS in unit.side
         for picture in pictures:
             picture.wants_frame, picture.wants_checksum = picture.view in chosen, self.has_checksums
         header, poc = pictures[0].header, pictures[0].poc
@@ -107,17 +108,19 @@ class Planner:
         pictures: dict[int, DecodedPicture] = {}
         states = {view: self._state(view, picture.header.sps) for view, picture in coded.items()}
         earlier = {layout.ranks[view]: state.pictures for view, state in states.items()}
-        offered: dict[int, Reference[DecodedPicture]] = {}
+        offered: dict[int, DecodedPicture] = {}
         for view, state in states.items():
-            picture = state.begin(coded[view], view, layout.ranks[view], random_access)
+            picture = state.begin(coded[view], view, layout.ranks[view], random_access, self._ours)
             picture.number, picture.declared_views = self.count, layout.views
             picture.surroundings = Surroundings(list(pictures.values()), earlier, self._side)
             mvc, views = picture.header.mvc, picture.header.sps.views
             refs = views[view].refs(mvc.anchor_pic_flag) if mvc and 0 < view < len(views) else ([], [])
-            state.plan(picture, [[offered.get(view_id) for view_id in view_ids] for view_ids in refs])
+            usable = offered.keys() & {*refs[0], *refs[1]}
+            entries = {view_id: Reference(offered[view_id], picture.poc, inter_view=True) for view_id in usable}
+            state.plan(picture, [[entries.get(view_id) for view_id in view_ids] for view_ids in refs])
             pictures[view] = picture
             if mvc is None or mvc.inter_view_flag or not coded[view].slices:
-                offered[layout.views[view].view_id] = Reference(picture, picture.poc, inter_view=True)
+                offered[layout.views[view].view_id] = picture
         return list(pictures.values())
 
     def _state(self, view: int, sps: Sps) -> ViewState:

@@ -31,7 +31,7 @@ class Recovery:
     def __init__(self, first: AccessUnit) -> None:
         header, point = first.header, first.recovery_point
         self.is_valid_start = header.is_idr or point is not None or not header.list_count
-        self._recovered = header.is_idr or not self.is_valid_start
+        self._recovered = header.is_idr or not self.is_valid_start or first.follows_lost_group
         self._frames_left = point.recovery_frame_cnt if point else 0
         self._frame_num = header.frame_num
         self._poc: int | None = None

@@ -179,6 +179,7 @@ def _record(unit: PlannedUnit) -> UnitRecord:
         {picture.rank: picture.checksum for picture in unit.pictures if picture.checksum is not None},
         sum(picture.concealed for picture in unit.pictures),
         len(faults) + max(picture.lost_before for picture in unit.pictures) if faults else 0,
+        int(coded.follows_lost_group),
     )
 
 

@@ -35,7 +35,7 @@ class Verifier:
         if self._group is None:
             yield from self._release(unit)
             return
-        unit.maybe_lost = 0
+        unit.maybe_lost = unit.surely_lost
         expected, remaining = self._group.units, len(self._group.units) - self._passed
         if not unit.hidden:
             self._check_pictures(unit, self._group)
@@ -103,7 +103,8 @@ class Verifier:
 
     def _release(self, unit: UnitRecord) -> Iterator[UnitRecord]:
         if not unit.hidden:
-            unit.maybe_lost, unit.surely_lost = unit.maybe_lost + self._maybe_lost, self.surely_lost
+            unit.maybe_lost += self._maybe_lost
+            unit.surely_lost += self.surely_lost
             self._maybe_lost = self.surely_lost = 0
             yield unit
 

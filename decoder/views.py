@@ -28,8 +28,12 @@ class ViewState:
         held = [frame.picture for frame in self.references.frames]
         return [picture for picture in (*held, self.latest) if picture]
 
-    def begin(self, coded: CodedPicture, view: int, rank: int, random_access: bool) -> DecodedPicture:
-        """Give the next picture its order count and its memory."""
+    def begin(self, coded: CodedPicture, view: int, rank: int, random_access: bool, ours: bool) -> DecodedPicture:
+        """Give the next picture its order count and its memory.
+
+        Damage can spoil the marking unnoticed. If the stream is `ours`, its lists are known not to depend on frames
+        from before a random-access point, so those are dropped in any case.
+        """
         header = coded.header
         lost_frames = self._fill_gap(header)
         picture = DecodedPicture(self.pool, coded, view, rank, self._order.advance(header).frame)
@@ -39,7 +43,7 @@ class ViewState:
             picture.problems.append(f"frame_num skips {lost_frames} reference picture{'s' * (lost_frames > 1)}")
         if header.is_idr:
             self._unreliable, self._random_access = False, None
-        elif random_access and self._unreliable:
+        elif random_access and (self._unreliable or ours):
             self._random_access = picture
         elif self._random_access and picture.poc > self._random_access.poc:
             self._forget_before(self._random_access)

@@ -92,6 +92,10 @@ def test_each_lost_access_unit(sample):
         assert faults
 
 
+def test_the_loss_of_the_first_pictures_is_not_taken_for_a_late_start(sample):
+    assert sample.check({index: b"" for index in sample.slices if sample.nals[index][0] == 0})[1]
+
+
 def test_a_cut_anywhere_is_noticed(sample):
     stream = sample.stream
     starts = [place for place in range(len(stream)) if stream.startswith(START_CODE, place)]
