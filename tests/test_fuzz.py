@@ -10,16 +10,23 @@ import pytest
 from footage import i420
 from handmade import decode_units
 
-CONFIRMED_BY_FFMPEG = {
+# The md5 of the last view, as FFmpeg gives it for x264's streams, JM for our stereo one, and JMVC for three views.
+CONFIRMED = {
     "avc_cabac.264": "a0da520ab579990aca9d83f1e1d15455",
     "avc_cavlc.264": "ff772c0583c2de7f858f9658ff0c8868",
+    "checksums_v1.264": "0a05f743fcc3cabc6c26cb06f65f983a",
+    "checksums_v1_spelled.264": "e406d7cd39663b34b60636103de42ce8",
 }
 
 
-@pytest.mark.parametrize("name", CONFIRMED_BY_FFMPEG)
-def test_the_golden_streams_of_another_encoder(name):
-    units, faults = decode_units((fuzz.GOLDEN / name).read_bytes())
-    assert (hashlib.md5(i420(unit.frames[0] for unit in units)).hexdigest(), faults) == (CONFIRMED_BY_FFMPEG[name], [])
+@pytest.mark.parametrize("name", CONFIRMED)
+def test_golden_streams(name):
+    stream = (fuzz.GOLDEN / name).read_bytes()
+    units, faults = decode_units(stream)
+    last_view = i420(unit.frames[max(unit.frames)] for unit in units)
+    assert (hashlib.md5(last_view).hexdigest(), faults) == (CONFIRMED[name], [])
+    if name.startswith("checksums"):
+        assert decode_units(stream[: stream.rindex(b"\0\0\1")])[1]
 
 
 def test_mutated_streams_stay_inside_their_buffers(tmp_path):
