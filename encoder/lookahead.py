@@ -19,11 +19,11 @@ from mvcodec.encoder.structure import Structure, Unit
 from mvcodec.encoder.views import Dependencies
 from mvcodec.encoder.weights import Weights, estimate_weights
 
-STRENGTH = 2.0
+STRENGTH = 1.7
 """The QP falls by this much for each doubling of what depends on a block."""
 SCENE_CUT = 0.85
 """A frame starts a new scene if predicting it from the one before costs this share of coding it alone."""
-LONG_RUN = 0.8
+LONG_RUN = 0.93
 """A run of B pictures is halved while its key picture's prediction costs more than this share."""
 
 _MOST_VIEW_MATCHES = 4

@@ -11,7 +11,7 @@ from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
 from mvcodec.encoder.structure import Structure
 from mvcodec.encoder.views import Dependencies
 
-CHROMA_QP_OFFSET = -2
+CHROMA_QP_OFFSET = -3
 
 # The picture parameter sets differ in how B pictures are weighted. Implicit weights go by distance in time, which
 # would give a temporal reference no weight at all beside one from another view.

@@ -29,9 +29,9 @@ from mvcodec.encoder.search.block import METRICS
 from mvcodec.encoder.shot import PictureKey, Shot
 from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_slice
 
-LAMBDA = {"I": 0.65, "P": 0.8, "B": 0.8}
+LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
-CHROMA_WEIGHT = 1.5
+CHROMA_WEIGHT = 1.8
 
 
 class CodedPicture(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mvcodec.encoder.options import EncoderOptions
 
-_DEFAULT_GOP = {"hierarchical": 8, "ibbp": 3, "lowdelay": 1}
+_DEFAULT_GOP = {"hierarchical": 16, "ibbp": 3, "lowdelay": 1}
 
 
 @dataclass(frozen=True)
