@@ -13,7 +13,7 @@ from mvcodec.core.frame import Frame, Plane
 from mvcodec.core.integral import MAX_OMEGA, MIN_OMEGA, SCANS, Layout, raster, spiral
 from mvcodec.core.integral_residual import to_residual
 from mvcodec.core.limits import check_picture_size
-from mvcodec.encoder.integral_plan import choose_tiles, plan_hierarchy
+from mvcodec.encoder.integral_plan import cascade_qp, choose_tiles, plan_hierarchy
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.encoder.stream import StreamEncoder
 from mvcodec.sequences.images import grey_levels
@@ -21,7 +21,7 @@ from mvcodec.sequences.lightfield import Field, check_field, coded_format, pictu
 
 PAPER_METHODS = ("two-stage", "full-search")
 METHODS = ("hierarchy", *SCANS, *PAPER_METHODS)
-DEFAULT_QP = 24
+DEFAULT_QP = 20
 DEFAULT_OMEGA = 2
 
 
@@ -55,6 +55,9 @@ def encode_light_field(
         format = replace(format, fps=Fraction(1))
     options = replace(options, **_structure(layout))
     plans = plan_hierarchy(layout.tile_rows, layout.tile_columns)
+    if qp is not None:
+        # Under `crf` the look-ahead measures dependence itself, block by block.
+        plans = cascade_qp(plans)
     stream, total = bytearray(), layout.frame_count * layout.view_count
     with StreamEncoder(format, plans, options, headers=[layout.to_side_data()]) as encoder:
 

@@ -27,7 +27,7 @@ from mvcodec.sequences.lightfield_optics import FlatObject, simulate_pickup
 Codec = Callable[[Field, int], tuple[int, Field]]
 """Takes a field and a quality setting, and gives the size in bytes and the decoded field."""
 
-OUR_QPS = (14, 19, 24, 29, 34)
+OUR_QPS = (10, 15, 20, 25, 30)
 X264_SETTINGS = {"crf": (14, 19, 24, 29, 34), "qp": (17, 22, 27, 32, 37)}
 JPEG_QUALITIES = (10, 25, 50, 75, 90, 95)
 _LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)

@@ -5,7 +5,7 @@ sub-aperture views, named by row and column (r0_c0.png) or numbered row by row.
 
 examples:
   mvcodec integral simulate logo.png@45 photo.png@90,30 -o array.png
-  mvcodec integral encode array.png --elemental 32x32 --qp 24 -o field.264
+  mvcodec integral encode array.png --elemental 32x32 --qp 20 -o field.264
   mvcodec integral encode views/ -o field.264
   mvcodec integral decode field.264 -o array.png
   mvcodec integral reconstruct field.264 --depth 45 -o near.png
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _ENCODE = """Encode a light field as one standard H.264 stream, with its geometry.
 
 examples:
-  mvcodec integral encode array.png --elemental 15x15 --qp 24 -o field.264
+  mvcodec integral encode array.png --elemental 15x15 --qp 20 -o field.264
   mvcodec integral encode views/ --method snake -o video.264
   mvcodec integral encode array.png --elemental 32x32 --method two-stage --omega 5 -o paper.264"""
 
@@ -77,7 +77,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="hierarchy (default); a video in spiral, snake or raster order; the paper's two-stage or full-search",
     )
-    encode.add_argument("--qp", type=int, metavar="N", help="quantiser of the first sub-image, 0 to 51 (default: 24)")
+    encode.add_argument("--qp", type=int, metavar="N", help="quantiser of the first sub-image, 0 to 51 (default: 20)")
     encode.add_argument("--crf", type=float, metavar="N", help="constant quality, in place of --qp")
     encode.add_argument("--omega", type=int, metavar="N", help="the paper's quality factor, 2 (default) to 10")
     encode.add_argument("--preset", default="medium", choices=CHOICES["preset"], help="speed against compression")
