@@ -20,6 +20,8 @@ from .decoder.analysis import PictureInfo as PictureInfo
 from .decoder.conceal import conceal_depth as conceal_depth
 from .decoder.conceal.patterns import loss_mask as loss_mask
 from .decoder.drop import drop_slices as drop_slices
+from .decoder.integral import DecodedField as DecodedField
+from .decoder.integral import decode_light_field as decode_light_field
 from .decoder.synthesis import synthesize as synthesize
 from .decoding import DecodedVideo as DecodedVideo
 from .decoding import Decoder as Decoder
@@ -30,6 +32,7 @@ from .encoder.illumination import register_method as register_method
 from .encoder.illumination.method import Method as Method
 from .encoder.illumination.method import NoCorrection as NoCorrection
 from .encoder.illumination.method import Pair as Pair
+from .encoder.integral import encode_light_field as encode_light_field
 from .encoder.search import register_search as register_search
 from .encoding import Encoder as Encoder
 from .encoding import encode as encode
