@@ -1,6 +1,5 @@
 """A study's results as tables of text, for the terminal and the report, and as CSV."""
 
-import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -146,6 +145,8 @@ def deltas_csv(results: Results) -> str:
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    import csv
+
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     for row in [header, *rows]:

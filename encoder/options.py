@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from difflib import get_close_matches
 from numbers import Integral, Real
 
 from mvcodec.core.errors import InputError
@@ -98,6 +97,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a value of the option `name` that is none of `choices`, suggesting the nearest."""
     if isinstance(value, str) and value in choices:
         return
+    from difflib import get_close_matches
+
     nearest = get_close_matches(str(value), list(choices), n=1)
     hint = f" (did you mean {nearest[0]}?)" if nearest else ""
     raise InputError(f"{_flag(name)} is {value!r}{hint}; it takes {', '.join(choices)}")

@@ -1,6 +1,5 @@
 """The library's decoding calls: a whole stream to arrays or to files, or piece by piece."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -207,7 +206,10 @@ class _Tally:
         for view, frame in frames.items():
             if (role, view) not in self._views:
                 self._views[role, view] = DecodedView(view, role)
-                self._digests[role, view] = hashlib.md5(usedforsecurity=False)
+                if self._md5:
+                    from hashlib import md5
+
+                    self._digests[role, view] = md5(usedforsecurity=False)
             self._views[role, view].frames += 1
             for plane in frame if self._md5 else ():
                 self._digests[role, view].update(np.ascontiguousarray(plane))

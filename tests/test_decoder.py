@@ -226,4 +226,4 @@ def test_decoding_an_intact_stream_loads_no_heavy_library(tmp_path):
     words = ["decode", tmp_path / "in.264", "-o", tmp_path / "out.y4m"]
     loaded = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, check=True).stdout
     assert "mvcodec.decoder.stream" in loaded.split()
-    assert not {"numba", "scipy", "skimage", "matplotlib", "av", "PIL", "tqdm"} & set(loaded.split())
+    assert not {"numba", "bitstring", "scipy", "skimage", "matplotlib", "av", "PIL", "tqdm"} & set(loaded.split())

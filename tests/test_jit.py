@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from mvcodec.core import simd
-from mvcodec.core.jit import F32, I16, I32, U8, Const, Ptr, Record, array, embedded, inline, kernel, records
+from mvcodec.core.jit import F32, I16, I32, U8, Const, Ptr, Record, array, embedded, inline, kernel, linker, records
 from mvcodec.core.simd import Vec, clip_u8, i16, i32, load, load_rows, scratch, store, store_rows, total, where
 
 SQUARES = np.arange(12, dtype=np.int16).reshape(3, 4) ** 2
@@ -131,8 +131,23 @@ print(stage(np.ones(32, np.uint8), int(sys.argv[1])), "numba" in sys.modules)
 """
 
 
-def run_stage(folder, start=0, **environment):
-    (folder / "stage.py").write_text(STAGE)
+LINKED = """
+import math
+import sys
+from leaf import far_step
+from mvcodec.core.jit import kernel, linker
+from mvcodec.core.simd import pause
+linker.IS_X86_64_LINUX &= sys.argv[1] == "own"
+@kernel
+def stage(value: float) -> float:
+    pause()
+    return math.log2(value) + far_step()
+print(far_step(), stage(8.0), "llvmlite" in sys.modules)
+"""
+
+
+def run_stage(folder, start=0, source=STAGE, **environment):
+    (folder / "stage.py").write_text(source)
     environment = os.environ | {"MVCODEC_CACHE": str(folder / "cache")} | environment
     command = [sys.executable, "-B", folder / "stage.py", str(start)]
     return subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -147,6 +162,13 @@ def test_the_cache_follows_edits_and_survives_damage(tmp_path):
     for entry in (tmp_path / "cache").glob("*.kernels"):
         entry.write_bytes(entry.read_bytes()[:-40])
     assert run_stage(tmp_path).stdout == "18 True\n"
+
+
+@pytest.mark.parametrize("which", ["own", "llvm"])
+def test_both_linkers_reach_earlier_kernels_and_the_c_library(tmp_path, which):
+    (tmp_path / "leaf.py").write_text(LEAF.format(4).replace("inline", "kernel").replace("step", "far_step"))
+    assert run_stage(tmp_path, which, LINKED).stdout == "4 7.0 True\n"
+    assert run_stage(tmp_path, which, LINKED).stdout == f"4 7.0 {which == 'llvm' or not linker.IS_X86_64_LINUX}\n"
 
 
 def test_the_checking_build_stops_a_vector_load_past_the_end(tmp_path):

@@ -3,7 +3,6 @@
 A file's name digests the sources, the CPU and the compiler's version, so a stale entry is never found.
 """
 
-import hashlib
 import os
 import sys
 import threading
@@ -15,15 +14,17 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+from xxhash import xxh3_128_digest, xxh3_128_hexdigest
+
 from mvcodec.core.cores import available_cores
-from mvcodec.core.jit import sources
+from mvcodec.core.jit import linker, sources
 from mvcodec.core.jit.functions import KERNELS
 from mvcodec.core.jit.layout import CHECK_BOUNDS
 
 _UNUSED_SECONDS = 30 * 24 * 3600
 _MOST_WORKERS = 3
+_DIGEST_BYTES = 16
 
-_addresses: dict[str, int] = {}
 _lock = threading.RLock()
 _progress: Callable[[int, int], None] | None = None
 
@@ -39,23 +40,21 @@ def set_progress(callback: Callable[[int, int], None] | None) -> None:
 
 def address_of(module: str, symbol: str) -> int:
     """The address of a kernel, after loading its module and those it depends on."""
-    if symbol not in _addresses:
+    if symbol not in linker.addresses:
         load(module)
-    return _addresses[symbol]
+    return linker.addresses[symbol]
 
 
 def load(*modules: str) -> None:
     """Load the kernels of these modules and of all that they import. Missing ones are compiled together."""
-    from mvcodec.core.jit import machine
-
     with _lock:
         wanted = sorted({name for module in modules for name in sources.dependencies(module) if KERNELS.get(name)})
-        names = [name for name in wanted if KERNELS[name][-1].symbol not in _addresses]
+        names = [name for name in wanted if KERNELS[name][-1].symbol not in linker.addresses]
         objects = {name: data for name in names if (data := _read(name))}
         if missing := [name for name in names if name not in objects]:
             objects |= _compile_all(missing)
-        symbols = [kernel.symbol for name in names for kernel in KERNELS[name]]
-        _addresses.update(machine.link(list(objects.values()), symbols))
+        if names:
+            linker.link(list(objects.values()), [kernel.symbol for name in names for kernel in KERNELS[name]])
 
 
 @cache
@@ -74,20 +73,17 @@ def folder() -> Path | None:
 
 @cache
 def _toolchain() -> bytes:
-    import llvmlite
-
-    from mvcodec.core.jit import machine
-
-    spec = find_spec("numba")
-    numba_version = (Path(spec.origin).parent / "_version.py").read_bytes() if spec and spec.origin else b""
-    return repr((llvmlite.__version__, numba_version, machine.cpu(), sys.platform, CHECK_BOUNDS)).encode()
+    """The CPU and the compiler's versions, found without importing the compiler."""
+    origins = [spec.origin for spec in map(find_spec, ("llvmlite", "numba")) if spec and spec.origin]
+    versions = [Path(origin).with_name("_version.py").read_bytes() for origin in origins]
+    return xxh3_128_digest(repr((versions, linker.cpu_identity(), sys.platform, CHECK_BOUNDS)).encode())
 
 
 def _entry(name: str) -> Path | None:
     digest, place = sources.source_digest(name), folder()
     if digest is None or place is None:
         return None
-    return place / f"{name}-{hashlib.sha256(digest + _toolchain()).hexdigest()[:24]}.kernels"
+    return place / f"{name}-{xxh3_128_hexdigest(digest + _toolchain())}.kernels"
 
 
 def _read(name: str) -> bytes | None:
@@ -95,15 +91,15 @@ def _read(name: str) -> bytes | None:
     with suppress(OSError):
         if entry := _entry(name):
             data = entry.read_bytes()
-            if hashlib.sha256(data[:-32]).digest() == data[-32:]:
-                return data[:-32]
+            if xxh3_128_digest(data[:-_DIGEST_BYTES]) == data[-_DIGEST_BYTES:]:
+                return data[:-_DIGEST_BYTES]
     return None
 
 
 def _write(entry: Path, data: bytes) -> None:
     partial = entry.with_suffix(".partial")
     try:
-        partial.write_bytes(data + hashlib.sha256(data).digest())
+        partial.write_bytes(data + xxh3_128_digest(data))
         partial.replace(entry)
     except OSError:
         partial.unlink(missing_ok=True)

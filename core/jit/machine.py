@@ -1,14 +1,9 @@
-"""The CPU that kernels are compiled for, and the linker that loads them into this process."""
+"""The CPU that kernels are compiled for, and LLVM's linker, for the systems that `elf.py` does not serve."""
 
-import ctypes
 import os
-import time
 from functools import cache
-from pathlib import Path
 
 import llvmlite.binding as llvm
-
-_PAUSE = ctypes.CFUNCTYPE(None)(lambda: time.sleep(1e-4))
 
 
 @cache
@@ -34,27 +29,15 @@ def target_machine() -> llvm.TargetMachine:
 
 @cache
 def _engine() -> llvm.ExecutionEngine:
-    llvm.add_symbol("mvcodec_pause", ctypes.cast(_PAUSE, ctypes.c_void_p).value)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
-    return engine
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
 
 
-def link(objects: list[bytes], symbols: list[str]) -> dict[str, int]:
-    """Load object files, which may call each other and earlier ones, and find `symbols` in them."""
+def link(objects: list[bytes], symbols: list[str], provided: dict[str, int]) -> dict[str, int]:
+    """Load object files, which may call each other, earlier ones and `provided`, and find `symbols` in them."""
     engine = _engine()
+    for symbol, address in provided.items():
+        llvm.add_symbol(symbol, address)
     for data in objects:
         engine.add_object_file(llvm.ObjectFileRef.from_data(data))
     engine.finalize_object()
-    addresses = {symbol: engine.get_function_address(symbol) for symbol in symbols}
-    if os.environ.get("MVCODEC_PERF_MAP"):
-        _write_perf_map(addresses)
-    return addresses
-
-
-def _write_perf_map(addresses: dict[str, int]) -> None:
-    """Name the kernels for Linux's `perf`. Each is taken to reach up to the next."""
-    ordered = sorted((address, symbol) for symbol, address in addresses.items())
-    ends = [address for address, _ in ordered[1:]] + [1 << 63]
-    with Path(f"/tmp/perf-{os.getpid()}.map").open("a") as file:
-        for (address, symbol), end in zip(ordered, ends, strict=False):
-            file.write(f"{address:x} {min(end - address, 1 << 16):x} {symbol.removeprefix('mvcodec.')}\n")
+    return {symbol: engine.get_function_address(symbol) for symbol in symbols}

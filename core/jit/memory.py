@@ -12,6 +12,7 @@ from numba.core import types
 
 from mvcodec.core import simd
 from mvcodec.core.jit.layout import CHECK_BOUNDS, Record, find_field
+from mvcodec.core.jit.linker import PAUSE_SYMBOL
 from mvcodec.core.jit.values import (
     ADDRESS,
     NOTHING,
@@ -253,5 +254,5 @@ def _observe(builder: Builder, counter: Value) -> Value:
 
 @emits(simd.pause)
 def _pause(builder: Builder) -> Value:
-    call_symbol(builder, "mvcodec_pause", _VOID)
+    call_symbol(builder, PAUSE_SYMBOL, _VOID, _INT(100))
     return NOTHING

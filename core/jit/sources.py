@@ -1,34 +1,36 @@
 """Finds the source files that a module's kernels depend on, and digests them into a cache key."""
 
-import hashlib
+import os
 import re
 import sys
 import time
 from functools import cache
 from importlib.util import resolve_name
-from pathlib import Path
 
-_IMPORT = re.compile(rb"^(?:from\s+([\w.]+)\s+)?import\s+(\([^)]*\)|.*)", re.MULTILINE)
+from xxhash import xxh3_128_digest
+
+_IMPORT = re.compile(rb"\n(?:from\s+([\w.]+)\s+)?import\s+(\([^)]*\)|.*)")
+_NAME = re.compile(r"[\w.]+")
 
 LOADED_AT = time.time()
 
 
-def _path(name: str) -> Path | None:
+def _path(name: str) -> str | None:
     file = getattr(sys.modules.get(name), "__file__", None)
-    return Path(file) if file and file.endswith(".py") else None
+    return file if file and file.endswith(".py") else None
 
 
 @cache
-def _source(path: Path) -> bytes:
-    return path.read_bytes()
+def _source(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.read()
 
 
 def _may_matter(name: str, importer: str) -> bool:
     """Installed libraries other than mvcodec and the importer's own package are not followed."""
-    package = name.partition(".")[0]
-    if package in sys.stdlib_module_names or (path := _path(name)) is None:
+    if (path := _path(name)) is None or (package := name.partition(".")[0]) in sys.stdlib_module_names:
         return False
-    return package in ("mvcodec", importer.partition(".")[0]) or "site-packages" not in path.parts
+    return package in ("mvcodec", importer.partition(".")[0]) or "site-packages" not in path.split(os.sep)
 
 
 @cache
@@ -36,10 +38,10 @@ def _imports(name: str) -> frozenset[str]:
     """The modules that `name` imports at its top level, where kernels can see them."""
     path = _path(name)
     found = set()
-    for origin, imported in _IMPORT.findall(_source(path) if path else b""):
+    for origin, imported in _IMPORT.findall(b"\n" + _source(path) if path else b""):
         prefix = resolve_name(origin.decode(), sys.modules[name].__package__) if origin else ""
         found.add(prefix)
-        found.update(f"{prefix}.{each}".lstrip(".") for each in re.findall(r"[\w.]+", imported.decode()))
+        found.update(f"{prefix}.{each}".lstrip(".") for each in _NAME.findall(imported.decode()))
     return frozenset(each for each in found if _may_matter(each, name))
 
 
@@ -55,15 +57,17 @@ def dependencies(name: str) -> tuple[str, ...]:
 
 
 @cache
-def _digest(path: Path) -> bytes | None:
-    if LOADED_AT < path.stat().st_mtime <= time.time():
+def _digest(path: str) -> bytes | None:
+    if LOADED_AT < os.path.getmtime(path) <= time.time():
         return None
-    return hashlib.sha256(_source(path)).digest()
+    return xxh3_128_digest(_source(path))
 
 
 @cache
-def _compiler_files() -> list[Path]:
-    return [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parent.parent / "simd.py"]
+def _compiler_files() -> list[str]:
+    folder = os.path.dirname(__file__)
+    own = [os.path.join(folder, name) for name in sorted(os.listdir(folder)) if name.endswith(".py")]
+    return [*own, os.path.join(os.path.dirname(folder), "simd.py")]
 
 
 def source_digest(name: str) -> bytes | None:
@@ -73,4 +77,4 @@ def source_digest(name: str) -> bytes | None:
     """
     paths = [*_compiler_files(), *map(_path, dependencies(name))]
     digests = [_digest(path) if path else None for path in paths]
-    return None if None in digests else hashlib.sha256(b"".join(filter(None, digests))).digest()
+    return None if None in digests else xxh3_128_digest(b"".join(filter(None, digests)))

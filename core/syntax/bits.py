@@ -7,11 +7,12 @@ fields from the bits, a `SyntaxWriter` turns the same fields into bits, and both
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import TypeVar
-
-from bitstring import Bits, Dtype
+from typing import TYPE_CHECKING, TypeVar
 
 from mvcodec.core.errors import DamagedStreamError
+
+if TYPE_CHECKING:
+    from bitstring import Bits
 
 UE_MAX = 2**32 - 2
 SE_MAX = 2**31 - 1
@@ -116,11 +117,11 @@ class SyntaxReader(Syntax):
     def _spell_further(self) -> None:
         done = len(self._text) // 8
         if more := self._rbsp[done : 2 * done + 32]:
-            self._text += Bits.from_bytes(more).bin
+            self._text += f"{int.from_bytes(more):0{8 * len(more)}b}"
 
 
 class SyntaxWriter(Syntax):
-    """Builds an RBSP."""
+    """Builds an RBSP. It imports `bitstring` on first use, which a decoder's start is spared."""
 
     reading = False
 
@@ -140,6 +141,8 @@ class SyntaxWriter(Syntax):
 
     def to_bytes(self, padding: int = 0) -> bytes:
         """What was written, filled up to a whole byte with the bit `padding`."""
+        from bitstring import Bits
+
         return Bits.from_joined(self._codes + [_code("u1", padding)] * (-self.position % 8)).to_bytes()
 
     def finish(self) -> bytes:
@@ -155,5 +158,7 @@ def payload_bits(rbsp: bytes) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _code(descriptor: str, value: int) -> Bits:
+def _code(descriptor: str, value: int) -> "Bits":
+    from bitstring import Dtype
+
     return Dtype(descriptor).pack(value)
