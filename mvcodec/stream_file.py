@@ -24,6 +24,13 @@ LEVEL_TOO_LOW = (
 _OTHER_FORMATS = (".y4m", ".avi", ".webm", ".ts", ".m2ts", *RAW_EXTENSIONS, *IMAGE_EXTENSIONS)
 
 
+def check_plain_stream_name(output: PathName) -> None:
+    """Refuse to write a plain byte stream under the name of a container or of another format."""
+    extension = Path(output).suffix.lower()
+    if extension in (*_OTHER_FORMATS, *CONTAINER_EXTENSIONS):
+        raise InputError(f"the output {os.fspath(output)} would hold a plain stream, not {extension}; name it .264")
+
+
 def apply_corrections(file: BinaryIO, corrections: Corrections) -> None:
     for offset, data in corrections:
         file.seek(offset)

@@ -165,10 +165,13 @@ def test_the_commands_from_pickup_to_focal_stack(command, tmp_path):
         ("encode in.png --elemental 4x4 --method two-stage --omega 11 -o out.264", "from 2 to 10"),
         ("encode in.png --elemental 4x4 --method spirl -o out.264", "did you mean spiral"),
         ("encode in.png --elemental 4x4 -o in.png", "also an input"),
+        ("encode in.png --elemental 4x4 -o out.mp4", "name it .264"),
+        ("encode in.png --elemental 4x4 -o out.png", "name it .264"),
         ("encode missing.png --elemental 4x4 -o out.264", "missing.png"),
         ("decode in.png -o out.png", "in.png"),
         ("decode in.264 -o out.y4m", "use .png"),
         ("decode in.264 --view 4,0 -o out.png", "row from 0 to 3"),
+        ("decode in.264 --view 1 -o out.png", "ROW,COLUMN"),
         ("simulate in.png -o out.png", "photo.png@60"),
         ("simulate in.png@near -o out.png", "no valid place"),
         ("simulate in.png@-5 -o out.png", "depth is -5"),
@@ -194,8 +197,9 @@ def test_a_damaged_stream_ends_with_status_3(command, tmp_path):
 def test_the_papers_experiment_in_small():
     result = repeat_paper(side=16, omegas=[5])
     [row] = result["rows"]
-    assert row["hierarchy"]["psnr"] >= max(row["two-stage"]["psnr"], row["full-search"]["psnr"])
-    assert row["hierarchy"]["ratio"] > row["two-stage"]["ratio"]
+    for ours, key in (("hierarchy_rgb", "psnr"), ("hierarchy_luma", "psnr_y")):
+        assert result["uncoded"][key] > row[ours][key] >= max(row["two-stage"][key], row["full-search"][key])
+    assert row["hierarchy_luma"]["ratio"] > row["two-stage"]["ratio"]
     assert 0 < result["searches"]["two-stage"]["points"] <= 255 * (9 + 25)
     assert f"{row['two-stage']['ratio']:.1f}" in describe_paper(result)
 

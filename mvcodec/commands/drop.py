@@ -40,10 +40,9 @@ def run(args: Namespace) -> int:
     from mvcodec.decoder.drop import SliceDropper
     from mvcodec.sequences.outputs import Outputs
     from mvcodec.sequences.streams import read_stream
-    from mvcodec.sequences.writing import CONTAINER_EXTENSIONS
+    from mvcodec.stream_file import check_plain_stream_name
 
-    if args.output.lower().endswith(CONTAINER_EXTENSIONS):
-        raise InputError(f"the output {args.output} would hold a plain stream, not a container; name it .264")
+    check_plain_stream_name(args.output)
     dropper = SliceDropper(args.loss, burst=args.burst, seed=args.seed, views=args.views, role=args.role)
     with Outputs([args.input]) as outputs:
         outputs.open(args.output).writelines(dropper.filter(read_stream(args.input)))

@@ -123,15 +123,14 @@ def run(args: Namespace) -> int:
 
 def _encode(args: Namespace) -> int:
     from mvcodec.encoder.integral import encode_light_field
-    from mvcodec.sequences.images import EXTENSIONS
     from mvcodec.sequences.outputs import Outputs
+    from mvcodec.stream_file import check_plain_stream_name
 
     field, paths = _load(args)
     settings = {name: getattr(args, name) for name in "method qp crf omega preset checksums vui threads".split()}
     with Outputs(paths) as outputs, progress(args, "encoding", "picture") as update:
         outputs.check(args.output)
-        if Path(args.output).suffix.lower() in EXTENSIONS:
-            raise InputError(f"the output {args.output} has a picture's extension, but is a stream; use .264")
+        check_plain_stream_name(args.output)
         stream = encode_light_field(field, **settings, progress=update)
         outputs.write(args.output, stream)
     result, text = _describe(field)
@@ -150,6 +149,8 @@ def _decode(args: Namespace) -> int:
 
     (check_picture_name if args.view else view_pattern)(args.output)
     view = args.view and tuple(args.view)
+    if view and len(view) != 2:
+        raise InputError(f"--view is {','.join(map(str, view))}; it takes ROW,COLUMN, such as 3,0")
     with Outputs([args.input]) as outputs, progress(args, "decoding", "picture") as update:
         pixels, faults = decode_light_field(
             args.input, sub_image=view, strict=args.strict, threads=args.threads, progress=update
