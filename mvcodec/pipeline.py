@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from mvcodec.core.depth import DepthInfo, DepthScale
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.encoder.depth_views import with_depth_plans
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.stream import Packet, StreamEncoder
-from mvcodec.encoder.views import ViewPlan, plan_views
+from mvcodec.encoder.views import plan_views
 from mvcodec.summary import EncodeSummary, ViewSummary
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class Pipeline:
             if map_count != view_count:
                 raise InputError(f"there are {view_count} views but {map_count} depth maps; give one for each view")
             headers.append(DepthInfo(view_count, depth.depth_scale).to_side_data())
-            plans = [*plans, *(_depth_plan(plan, view_count, depth.depth_qp_offset) for plan in plans)]
+            plans = with_depth_plans(plans, depth.depth_qp_offset)
         elif depth != DepthOptions():
             raise InputError("a depth option is given, but no depth maps; add --depth MAP...")
         self._stage = _open_stage(format, view_count, options)
@@ -129,12 +130,6 @@ class Pipeline:
 
 
 _MATCHED = "the views were matched before coding: PSNR and --recon refer to the matched pictures, not to the input"
-
-
-def _depth_plan(plan: ViewPlan, view_count: int, qp_offset: float) -> ViewPlan:
-    """Depth maps are predicted from each other as their cameras' pictures are."""
-    refs0, refs1 = (tuple(view_count + view for view in refs) for refs in (plan.refs0, plan.refs1))
-    return ViewPlan(view_count + plan.position, refs0, refs1, plan.qp_offset + qp_offset)
 
 
 def _open_stage(format: VideoFormat, view_count: int, options: EncoderOptions) -> "Stage | None":
