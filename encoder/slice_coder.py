@@ -1,7 +1,7 @@
 """Codes the macroblocks of a slice: decide, reconstruct, write."""
 
 from mvcodec.core.deblock import finish_row
-from mvcodec.core.jit import inline, kernel
+from mvcodec.core.jit import I16, inline, kernel
 from mvcodec.core.macroblock import ALL_CODED, I_4X4, I_8X8, I_16X16, I_PCM, LUMA_BITS
 from mvcodec.core.reconstruct import add_chroma_residual, add_luma_residual
 from mvcodec.core.simd import (
@@ -10,6 +10,8 @@ from mvcodec.core.simd import (
     load_rows,
     store,
     store_rows,
+    total,
+    view,
 )
 from mvcodec.core.slice import start_macroblock
 from mvcodec.encoder.cabac import BIT, put_terminate, start_engine
@@ -23,6 +25,8 @@ MOST_BYTES_PER_MACROBLOCK = 400
 """Annex A allows 3200 bits. A macroblock that comes near is sent as I_PCM."""
 
 _PCM_BITS = 8 * 384 + 12
+_FEW_LEVELS = 320
+"""Levels whose sizes add up to less stay far below `_PCM_BITS`. A mode's estimated cost is no such bound."""
 _QP_HYSTERESIS = 1.0
 """The previous QP is kept while the wanted one is this near, since a change costs bits."""
 _RATE_REFRESH_BYTES = 48
@@ -45,7 +49,8 @@ def _choose_qp(c: Coder, wanted: float) -> None:
 @inline
 def _is_too_large(c: Coder) -> bool:
     """Whether the best mode takes more bits than the samples themselves."""
-    if c.best.cost < c.bit_cost * BIT * _PCM_BITS / 2:
+    luma, chroma = view(c.best.residual.luma, I16), view(c.best.residual.chroma, I16)
+    if total(min(abs(load(luma, 256)), 64)) + total(min(abs(load(chroma, 128)), 64)) < _FEW_LEVELS:
         return False
     header_cost(c, c.best)
     write_residual(c.counter, c.slice, c.best.residual)
