@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mvcodec.core.checksums import ChecksumGroup
 from mvcodec.core.syntax.levels import LEVELS
+from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.pps import write_pps
 from mvcodec.core.syntax.sei import RecoveryPoint, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData
@@ -17,9 +18,11 @@ from mvcodec.encoder.structure import Unit
 _HEADROOM = 2.0
 """The level is chosen after the first group, for this many times its rate."""
 
-_PROBE_BYTES, _PROBE_MARGIN = 2048, 1
+_PROBE_BYTES, _PROBE_MARGIN = 2048, 8
 _MOST_PADDED_VIEWS = 16
-_MVC_NAL_UNIT = re.compile(rb"\x00\x00\x01[\x0e\x4e\x6e\x14\x54\x74\x1f\x5f\x7f]")
+_NAL_HEADER = re.compile(rb"\x00\x00\x01(.)", re.DOTALL)
+_KNOWN_TO_PROBE = {NalType.SPS, NalType.PPS, NalType.IDR_SLICE}
+_UNKNOWN_TO_PROBE = {NalType.PREFIX, NalType.SUBSET_SPS, NalType.SLICE_EXTENSION, NalType.RESEARCH}
 
 
 class Packet(NamedTuple):
@@ -52,6 +55,7 @@ class Packer:
         self._parameters = b""
         self._parameter_offsets: list[int] = []
         self._group: list[CodedUnit] = []
+        self._opening: list[Packet] | None = [] if 1 < demands.views <= _MOST_PADDED_VIEWS else None
         self._length, self._view_count = 0, demands.views
         self.notes: list[str] = []
         self.corrections: list[tuple[int, bytes]] = []
@@ -87,30 +91,39 @@ class Packer:
             )
         return packets
 
-    def _probe_padding(self, group: list[CodedUnit], last: bool) -> bytes:
+    def _release(self, packets: list[Packet], last: bool) -> list[Packet]:
+        """Hold the opening back until it is known how much padding it needs."""
+        if self._opening is None:
+            return packets
+        self._opening += packets
+        if self._length < _PROBE_BYTES and not last:
+            return []
+        (first, *others), self._opening = self._opening, None
+        padding, end = self._probe_padding(b"".join(each.data for each in (first, *others))), len(self._parameters)
+        self._parameter_offsets[1:] = [offset + len(padding) for offset in self._parameter_offsets[1:]]
+        self._length += len(padding)
+        return [first._replace(data=first.data[:end] + padding + first.data[end:]), *others]
+
+    def _probe_padding(self, opening: bytes) -> bytes:
         """Repeats of a picture parameter set, for streams whose pictures are tiny.
 
         FFmpeg recognises H.264 only if its first bytes hold more parameter sets and IDR slices than MVC NAL units.
         """
-        if not 1 < self._view_count <= _MOST_PADDED_VIEWS:
-            return b""
-        slices = b"".join(picture.data for coded in group for picture in coded.pictures)
-        opening = (slices if last else slices * (_PROBE_BYTES // len(slices) + 1))[:_PROBE_BYTES]
-        starts = [found.start() for found in _MVC_NAL_UNIT.finditer(opening)]
+        units = [(found.start(), found[1][0] & 31) for found in _NAL_HEADER.finditer(opening[:_PROBE_BYTES])]
         repeat, count = write_pps(self._sets.pps[PLAIN]).to_bytes(), 0
-        known = 1 + len(self._sets.pps)
-        while sum(start < _PROBE_BYTES - count * len(repeat) for start in starts) + _PROBE_MARGIN > known + count:
+        while True:
+            room = _PROBE_BYTES - count * len(repeat)
+            against = sum(start < room for start, kind in units if kind in _UNKNOWN_TO_PROBE)
+            if count + sum(start < room - _PROBE_MARGIN for start, kind in units if kind in _KNOWN_TO_PROBE) > against:
+                return count * repeat
             count += 1
-        return count * repeat
 
     def _pack_group(self, last: bool) -> list[Packet]:
         group, self._group = self._group, []
-        padding = b""
         if not self._parameters:
-            padding = self._probe_padding(group, last)
             base, whole = (meter.lowest(1.0 if last else _HEADROOM) for meter in self._meters)
             self._levels, self._parameters = (base, whole), self._sets.to_bytes(base, whole)
-        packets = []
+        packets: list[Packet] = []
         for unit, side, pictures in group:
             records = [*(self._headers if unit.is_anchor else ()), *side]
             if self._checksums and not packets:
@@ -123,11 +136,9 @@ class Packer:
             if is_entry:
                 self._parameter_offsets.append(self._length)
             # B.1.2: the first NAL unit of an access unit has the long start code, as parameter sets do anyway.
-            data = (
-                (self._parameters + padding if is_entry else b"\0") + data + b"".join(picture.data for picture in pictures)
-            )
+            data = (self._parameters if is_entry else b"\0") + data + b"".join(picture.data for picture in pictures)
             self._length += len(data)
             packets.append(
                 Packet(unit.index, data, sorted((picture.picture for picture in pictures), key=lambda p: p.view))
             )
-        return packets
+        return self._release(packets, last)
