@@ -1,9 +1,9 @@
 import csv
 
 import pytest
+from roundtrip import installed
 from shared_data import SHARED, needs_shared
 
-from mvcodec.bench.peers.decoders import DECODERS
 from mvcodec.bench.peers.programs import PeerError
 
 JM_STREAMS = ["jm_stereohigh_ballroom", "jm_multiviewhigh_vui", "jm_stereohigh_cavlc", "jm_stereohigh_cropped"]
@@ -13,12 +13,6 @@ CASES = [
     *(("jmvc", stream) for stream in JMVC_STREAMS),
 ]
 CASES.remove(("edge264", "jm_multiviewhigh_vui"))  # edge264 outputs four of its pictures in the wrong order
-
-
-def installed(name):
-    if not DECODERS[name].is_installed:
-        pytest.skip(f"{DECODERS[name].program} is not on PATH")
-    return DECODERS[name]
 
 
 @needs_shared
