@@ -79,7 +79,6 @@ class AccessUnit:
         self.side |= other.side
         self.recovery_point = self.recovery_point or other.recovery_point
         self.sequence_sets = (self.sequence_sets + other.sequence_sets)[-64:]
-        self.follows_end_of_sequence |= other.follows_end_of_sequence
         self.follows_lost_group |= other.follows_lost_group
         self.problems += other.problems[: _MAX_PROBLEMS - len(self.problems)]
         self.raw += other.raw
@@ -97,7 +96,7 @@ class AccessUnitReader:
         self._unit_bytes = 0
         self._pending: AccessUnit | None = None
         self._prefix: MvcHeader | None = None
-        self._at_boundary = False
+        self._at_boundary = self._sequence_ended = False
         self._started = False
 
     def feed(self, data: bytes) -> Iterator[AccessUnit]:
@@ -177,7 +176,7 @@ class AccessUnitReader:
             if len(nal.rbsp) > 8:
                 raise DamagedStreamError("it is a delimiter with a payload")
             self._at_boundary = True
-            self._between().follows_end_of_sequence |= kind != NalType.DELIMITER
+            self._sequence_ended |= kind != NalType.DELIMITER
         return None
 
     def _read_sei(self, nal: NalUnit) -> None:
@@ -203,10 +202,12 @@ class AccessUnitReader:
         if header.redundant_pic_cnt:
             return None
         view, finished = _view_order_index(header), None
-        if self._unit.pictures and (self._at_boundary or self._starts_access_unit(header, view)):
+        if self._unit.pictures and self._starts_access_unit(header, view):
             finished, self._unit, self._unit_bytes = self._unit, AccessUnit(), 0
         self._at_boundary = False
         self._absorb_pending()
+        if not self._unit.pictures:
+            self._unit.follows_end_of_sequence, self._sequence_ended = self._sequence_ended, False
         self._add_slice(view, CodedSlice(header, nal.rbsp, data_start), data)
         return finished
 
@@ -220,11 +221,12 @@ class AccessUnitReader:
             self._unit.raw.append(RawUnit(data, view))
 
     def _starts_access_unit(self, header: SliceHeader, view: int) -> bool:
+        """A delimiter does not part two views: streams merged from a track for each view have one between them."""
         last_view, last = next(reversed(self._unit.pictures.items()))
         if view != last_view:
             return view < last_view or _differ_in_time(header, last.header)
-        repeats_start = header.first_mb_in_slice == 0 and 0 in last.slices
-        return repeats_start or header.sps != last.header.sps or _picture_key(header) != _picture_key(last.header)
+        parted = self._at_boundary or (header.first_mb_in_slice == 0 and 0 in last.slices)
+        return parted or header.sps != last.header.sps or _picture_key(header) != _picture_key(last.header)
 
 
 def read_access_units(chunks: Iterable[bytes], *, keep_raw: bool = False) -> Iterator[AccessUnit]:

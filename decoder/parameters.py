@@ -70,7 +70,8 @@ def check_slice(header: SliceHeader) -> None:
         raise unsupported("interlaced coding with frame and field macroblocks (MBAFF)")
     if header.slice_type >= SliceType.SP:
         raise unsupported("switching (SP and SI) slices")
-    if header.is_idr and (header.frame_num or not header.nal_ref_idc or (header.is_base_view and header.list_count)):
+    # frame_num must be 0 in a further view too, but JM's encoder starts it at 1 after the first IDR picture.
+    if header.is_idr and (not header.nal_ref_idc or (header.is_base_view and (header.frame_num or header.list_count))):
         raise DamagedStreamError("it is marked as IDR, which its header contradicts")
 
 

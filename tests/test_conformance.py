@@ -1,10 +1,11 @@
-"""Other people's streams: the conformance and reference streams, and x264's against FFmpeg."""
+"""Other people's streams: the conformance and reference streams, x264's against FFmpeg, and JM's."""
 
 import csv
 import hashlib
 import shutil
 import subprocess
 
+import jm_streams
 import numpy as np
 import pytest
 from footage import ffmpeg, i420, needs_ffmpeg
@@ -112,6 +113,16 @@ def test_x264_streams_match_ffmpeg(x264, options):
     assert (len(units), faults) == (24, [])
     expected = ffmpeg("-flags", "unaligned", "-i", path, "-f", "rawvideo", "-")
     assert i420(unit.frames[0] for unit in units) == expected
+
+
+@pytest.mark.skipif(not shutil.which("lencod"), reason="JM's lencod is not on PATH")
+@pytest.mark.parametrize("seed", sorted(set(range(30)) - jm_streams.BROKEN_SEEDS))
+def test_jm_streams_match_its_reconstruction(seed, tmp_path):
+    jm_streams.write_views(tmp_path)
+    stream, views = jm_streams.encode(tmp_path, seed)
+    units, faults = decode_units(stream)
+    assert faults == []
+    assert [i420(unit.frames[view] for unit in units) for view in range(len(views))] == views
 
 
 @needs_x264

@@ -109,6 +109,26 @@ def test_views_may_share_parameter_set_ids_with_or_without_prefix_units(prefixed
     assert corners(decoded, 0) == corners(decoded, 1) == [10, 20]
 
 
+@pytest.mark.parametrize("between", [NalUnit(NalType.DELIMITER, 0, b"\xf0"), NalUnit(NalType.END_OF_SEQUENCE, 0)])
+def test_a_delimiter_or_an_end_of_sequence_may_stand_between_two_views(between):
+    first = [coded_slice(10), second_view(20), coded_slice(frame=1), between, second_view(frame=1)]
+    units = clean(SPS, STEREO, PPS, *first, coded_slice(30), second_view(40))
+    assert (corners(units), corners(units, 1)) == ([10, 10, 30], [20, 20, 40])
+
+
+def test_a_further_view_may_start_its_frame_num_above_0_as_jm_does():
+    units = clean(
+        SPS,
+        STEREO,
+        PPS,
+        coded_slice(10),
+        second_view(20, frame_num=1),
+        coded_slice(frame=1),
+        second_view(frame=1, frame_num=2),
+    )
+    assert (corners(units), corners(units, 1)) == ([10, 10], [20, 20])
+
+
 def test_a_view_that_is_declared_but_never_sent_is_not_lost():
     stream = (SPS, STEREO, PPS, coded_slice(1), coded_slice(frame=1))
     assert [list(unit.frames) for unit in clean(*stream)] == [[0], [0]]

@@ -10,10 +10,12 @@ import pytest
 from footage import i420
 from handmade import decode_units
 
-# The md5 of the last view, as FFmpeg gives it for x264's streams, JM for our stereo one, and JMVC for three views.
+# The md5 of the last view, as FFmpeg gives it for x264's streams, JM for its own and our stereo one, JMVC for three views.
 CONFIRMED = {
     "avc_cabac.264": "a0da520ab579990aca9d83f1e1d15455",
     "avc_cavlc.264": "ff772c0583c2de7f858f9658ff0c8868",
+    "jm_cavlc_matrices.264": "01b286eeb4cbc209ba4db7bfd003b27a",
+    "jm_stereo_long_term.264": "23f65bd79e7062c2b470fe75c09a55a4",
     "checksums_v1.264": "0a05f743fcc3cabc6c26cb06f65f983a",
     "checksums_v1_spelled.264": "e406d7cd39663b34b60636103de42ce8",
 }
