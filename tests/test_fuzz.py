@@ -10,7 +10,7 @@ import pytest
 from footage import i420
 from handmade import decode_units
 
-# The md5 of the last view, as FFmpeg gives it for x264's streams, JM for its own and our stereo one, JMVC for three views.
+# The md5 of the last view, as FFmpeg gives it for x264's streams, JM for its own and stereo ones, else JMVC.
 CONFIRMED = {
     "avc_cabac.264": "a0da520ab579990aca9d83f1e1d15455",
     "avc_cavlc.264": "ff772c0583c2de7f858f9658ff0c8868",
