@@ -65,6 +65,15 @@ def _strengths(p: Macroblock, q: Macroblock, edge: int, may_move: bool, directio
 
 
 @inline
+def _is_seamless(p: Macroblock, q: Macroblock) -> bool:
+    """A quick test for the commonest edge that needs no filter: between unsplit twins without luma levels."""
+    motion = (p.mv[0][0] ^ q.mv[0][0]) | (p.mv[1][0] ^ q.mv[1][0])
+    references = (p.ref_id[0][0] ^ q.ref_id[0][0]) | (p.ref_id[1][0] ^ q.ref_id[1][0])
+    detail = p.partition | q.partition | ((p.coded | q.coded) & 0xFFFF) | int(is_intra(p)) | int(is_intra(q))
+    return motion | references | detail == 0
+
+
+@inline
 def _chroma_qps(qp: int, offsets: Ptr[I8]) -> int:
     return chroma_qp(qp, offsets[0]) | (chroma_qp(qp, offsets[1]) << 8)
 
@@ -111,9 +120,11 @@ def deblock_row(picture: Picture, mb_y: int) -> None:
             luma = picture.luma + 16 * (mb_y * picture.stride + mb_x)
             chroma = picture.chroma + 8 * mb_y * picture.stride + 16 * mb_x
             left = picture.mbs[address - 1] if mb.filtered_edges & LEFT_EDGE else mb
-            _filter_edges(picture, mb, left, luma, chroma, VERTICAL_EDGES)
+            if not _is_seamless(left, mb):
+                _filter_edges(picture, mb, left, luma, chroma, VERTICAL_EDGES)
             top = picture.mbs[address - width] if mb.filtered_edges & TOP_EDGE else mb
-            _filter_edges(picture, mb, top, luma, chroma, HORIZONTAL_EDGES)
+            if not _is_seamless(top, mb):
+                _filter_edges(picture, mb, top, luma, chroma, HORIZONTAL_EDGES)
 
 
 @kernel
