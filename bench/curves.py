@@ -3,7 +3,10 @@
 import csv
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from io import StringIO
+from itertools import zip_longest
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -11,6 +14,7 @@ from typing import Any
 from mvcodec.bench.bdrate import compare_curves
 from mvcodec.bench.metrics import weighted_psnr
 from mvcodec.bench.points import Point
+from mvcodec.bench.text_files import read_text
 from mvcodec.core.errors import InputError
 
 _COLUMNS = ("clip", "peer", "q", "bytes", "psnr_y", "psnr_u", "psnr_v", "pictures")
@@ -42,22 +46,29 @@ class Curve:
 def load_stored(path: Path) -> list[Curve]:
     """Read curves from a CSV file with a row for each point. `cpu_s` is optional."""
     curves: dict[tuple[str, str], Curve] = {}
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        reader = csv.DictReader(file)
-        try:
-            if missing := [column for column in _COLUMNS if column not in (reader.fieldnames or ())]:
-                raise ValueError(f"the header lacks {', '.join(missing)}")
-            for row in reader:
-                value, size, y, cb, cr, pictures = (_number(row[column]) for column in _COLUMNS[2:])
-                if not row["peer"].isprintable():
-                    raise ValueError("the peer's name is not printable")
-                new = Curve(row["clip"], f"{row['peer']} (stored)", "stored", int(pictures))
-                quality = {"psnr_y": y, "psnr_cb": cb, "psnr_cr": cr, "psnr_611": weighted_psnr(y, cb, cr)}
-                times = {"encode_seconds": _number(row.get("cpu_s") or "0") or None, "decode_seconds": None}
-                point: Point = {"mode": "q", "value": value, "bytes": int(size), **quality, **times, "views": []}
-                curves.setdefault((new.clip, new.name), new).points.append(point)
-        except (ValueError, csv.Error) as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}; anchors have {', '.join(_COLUMNS)}") from None
+    text = read_text(path)
+    reader = csv.reader(StringIO(text, newline=""), delimiter=max(",;\t", key=text.count), skipinitialspace=True)
+    rows = filter(any, ([cell.strip() for cell in cells] for cells in reader))
+    try:
+        header = [cell.lower() for cell in next(rows, [])]
+        if missing := [column for column in _COLUMNS if column not in header]:
+            raise ValueError(f"the header lacks {', '.join(missing)}")
+        for cells in rows:
+            if any(cells[len(header) :]):
+                raise ValueError("the row has more cells than the header")
+            row = dict(zip_longest(header, cells, fillvalue=""))
+            value, size, y, cb, cr, pictures = (_number(row, column) for column in _COLUMNS[2:])
+            for column in _COLUMNS[:2]:
+                if not (row[column] and row[column].isprintable()):
+                    raise ValueError(f"{column} is {row[column]!r}, which is no name")
+            new = Curve(row["clip"], f"{row['peer']} (stored)", "stored", int(pictures))
+            quality = {"psnr_y": y, "psnr_cb": cb, "psnr_cr": cr, "psnr_611": weighted_psnr(y, cb, cr)}
+            times = {"encode_seconds": _number(row, "cpu_s") if row.get("cpu_s") else None, "decode_seconds": None}
+            point: Point = {"mode": "q", "value": value, "bytes": int(size), **quality, **times, "views": []}
+            curves.setdefault((new.clip, new.name), new).points.append(point)
+    except (ValueError, csv.Error) as error:
+        line = max(reader.line_num, 1)
+        raise InputError(f"{path}, line {line}: {error}; anchors have {', '.join(_COLUMNS)}") from None
     return list(curves.values())
 
 
@@ -97,8 +108,8 @@ def summarise_clips(curves: Sequence[Curve], deltas: Sequence[dict[str, Any]]) -
     return rows
 
 
-def _number(text: str | None) -> float:
-    value = float(text or "")
-    if not 0 <= value < math.inf:
-        raise ValueError(f"{text} is out of range")
-    return value
+def _number(row: dict[str, str], column: str) -> float:
+    with suppress(ValueError):
+        if 0 <= (value := float(row[column])) < math.inf:
+            return value
+    raise ValueError(f"{column} is {row[column]!r}, not a number such as 1234.5")

@@ -60,10 +60,13 @@ def _repeat_twin(twin: Any, arguments: Any, barrier: Any, count: int) -> float:
     summed = 0.0
     for _ in range(count):
         barrier()
-        result = twin(*arguments)
-        if result is not None:
-            summed += result
+        summed += _number(twin(*arguments))
     return summed
+
+
+@numba.njit
+def _number(result: Any) -> float:
+    return 0.0 if result is None else result
 
 
 @numba.cfunc("void()")

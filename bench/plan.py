@@ -12,6 +12,7 @@ from mvcodec.bench.clips import Footage, find_footage
 from mvcodec.bench.codec import Codec, Settings
 from mvcodec.bench.own import Mvcodec
 from mvcodec.bench.peers.encoders import find_peer
+from mvcodec.bench.text_files import read_text
 from mvcodec.core.errors import InputError
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.sequences.video import ReadOptions
@@ -141,8 +142,9 @@ def parse_configuration(text: str) -> Configuration:
 
 def load_plan(path: Path, reading: ReadOptions, footage_folder: Path) -> Plan:
     """Read a TOML file. Its paths start from its own folder, and what `reading` says wins over what it says."""
+    text = read_text(path)
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        document = tomllib.loads(text)
         _check_keys(
             "key", document, ("clips", "configurations", "options", "peers", "anchors", "against", "metric", "ssim")
         )
@@ -162,7 +164,7 @@ def load_plan(path: Path, reading: ReadOptions, footage_folder: Path) -> Plan:
             _typed(document, "metric", str, METRICS[0]),
             _typed(document, "ssim", bool, False),
         )
-    except (InputError, tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except (InputError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path}: {error}") from None
 
 

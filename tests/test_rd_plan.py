@@ -2,6 +2,7 @@ import pytest
 from footage import CLIP, save
 
 from mvcodec.bench.clips import copy_footage, find_footage
+from mvcodec.bench.curves import load_stored
 from mvcodec.bench.plan import Plan, load_plan, parse_configuration
 from mvcodec.core.errors import InputError
 from mvcodec.sequences.video import ReadOptions
@@ -93,3 +94,36 @@ def test_a_folder_of_videos_is_a_clip(tmp_path):
     clip = copy_footage(find_footage(str(tmp_path), ReadOptions()), tmp_path / "copy")
     assert (clip.name, clip.view_count, clip.frame_count) == (tmp_path.name, 2, CLIP.frame_count)
     assert clip.hashes[0] != clip.hashes[1]
+
+
+ANCHORS = "clip,peer,q,bytes,psnr_y,psnr_u,psnr_v,pictures\ncafé,jm,22,900,40.5,42,43,10\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        ANCHORS.encode("utf-8-sig"),
+        ANCHORS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        (ANCHORS.replace(",", " ; ").replace("psnr", "PSNR") + ";;;\n  \n").encode(),
+    ],
+)
+def test_stored_curves_as_spreadsheets_save_them(tmp_path, data):
+    (tmp_path / "rd.csv").write_bytes(data)
+    (curve,) = load_stored(tmp_path / "rd.csv")
+    assert (curve.clip, curve.name, curve.rate_and_quality("psnr_y")) == ("café", "jm (stored)", [(900, 40.5)])
+
+
+@pytest.mark.parametrize(
+    "data, cause",
+    [
+        (ANCHORS.encode("cp1252"), "line 2: the text is not UTF-8"),
+        (ANCHORS.replace("40.5", "40,5").encode(), "line 2: the row has more cells"),
+        (ANCHORS.replace("40.5", "n/a").encode(), "line 2: psnr_y is 'n/a'"),
+        (ANCHORS.replace("jm", "").encode(), "line 2: peer is ''"),
+        (b"", "line 1: the header lacks clip"),
+    ],
+)
+def test_stored_curves_that_cannot_be_read(tmp_path, data, cause):
+    (tmp_path / "rd.csv").write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        load_stored(tmp_path / "rd.csv")
