@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from mvcodec.bench.clips import copy_footage, footage_from_views
@@ -14,7 +15,7 @@ from mvcodec.encoder.options import EncoderOptions
 from mvcodec.sequences.video import Progress, ReadOptions
 
 _METHODS = ("weights", "auto", "moments", "overlap", "histogram-gop", "curve")
-_ROUNDS = 3
+_ROUNDS = 9
 
 
 def measure_times(
@@ -24,7 +25,10 @@ def measure_times(
     options: EncoderOptions,
     progress: Progress,
 ) -> dict[str, Any]:
-    """Run the command with each method in turn, several times over, and keep each method's fastest run."""
+    """Run the command with each method in turn, several times over.
+
+    A machine's speed drifts by more than a method costs, so each run is held against `none` of the same round.
+    """
     runs: dict[str, list[Usage]] = {name: [] for name in ("none", *(methods or _METHODS))}
     with scratch_folder() as folder:
         clip, codec = copy_footage(footage_from_views(sources, reading), Path(folder, "clip")), Mvcodec()
@@ -35,16 +39,17 @@ def measure_times(
             codec.warm_up(clip, settings)
             runs[name].append(codec.encode(clip, settings, Path(folder)).usage)
             progress(done, len(runs) * _ROUNDS)
-    best = {name: min(usages, key=lambda usage: usage.cpu_seconds) for name, usages in runs.items()}
-    rows = [
-        {
-            "method": name,
-            "cpu_seconds": usage.cpu_seconds,
-            "added_percent": 100 * (usage.cpu_seconds / best["none"].cpu_seconds - 1),
-            "peak_mb": usage.peak_mb,
-        }
-        for name, usage in best.items()
-    ]
+    rows = []
+    for name, usages in runs.items():
+        ratios = [usage.cpu_seconds / plain.cpu_seconds for usage, plain in zip(usages, runs["none"], strict=True)]
+        rows.append(
+            {
+                "method": name,
+                "cpu_seconds": median(usage.cpu_seconds for usage in usages),
+                "added_percent": 100 * (median(ratios) - 1),
+                "peak_mb": max(usage.peak_mb for usage in usages),
+            }
+        )
     return {"clip": clip.describe(), "machine": describe_machine(), "methods": rows}
 
 
@@ -54,5 +59,5 @@ def describe_times(result: dict[str, Any]) -> str:
         for row in result["methods"]
     ]
     clip = "{name}: {views} views, {width}x{height}, {frames} frames".format(**result["clip"])
-    title = f"{clip}; whole process, one thread, fastest of {_ROUNDS} runs, {result['machine']['cpu']}"
+    title = f"{clip}; whole process, one thread, median of {_ROUNDS} rounds, {result['machine']['cpu']}"
     return f"{title}\n\n{text_table(['method', 'CPU, s', 'against none', 'peak MB'], rows)}"
