@@ -9,9 +9,11 @@ import pytest
 from scipy.ndimage import gaussian_filter
 from shared_data import SHARED, needs_shared
 
+import mvcodec
 from mvcodec.bench.experiments.integral_fields import compare_methods, describe_comparison
 from mvcodec.bench.experiments.integral_paper import describe_paper, repeat_paper
 from mvcodec.bench.metrics import psnr
+from mvcodec.bench.peers.decoders import DECODERS
 from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.integral import Layout, raster
 from mvcodec.core.syntax.nal import NalType, split_nal_units
@@ -98,6 +100,13 @@ def test_a_sub_image_needs_only_its_ancestors():
     units = [unit for unit in split_nal_units(stream) if not unit.mvc or unit.mvc.view_id in needed]
     alone = decode_light_field(b"".join(unit.to_bytes() for unit in units), sub_image=(1, 2), strict=True)
     assert np.array_equal(alone.pixels, decode_light_field(stream).pixels[1, 2])
+
+
+@pytest.mark.skipif(not DECODERS["jmvc"].is_installed, reason="JMVC's decoder is not on PATH")
+def test_jmvc_decodes_the_hierarchy_exactly():
+    stream = encode_light_field(scene(4, 5, 32, 32), vui=False)
+    ours = [b"".join(plane.tobytes() for plane in frames[0]) for frames in mvcodec.decode(stream).views.values()]
+    assert DECODERS["jmvc"].decode(stream, 20).views == ours
 
 
 def test_a_larger_omega_is_smaller_and_worse():

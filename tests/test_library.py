@@ -32,6 +32,13 @@ def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
     assert i420(load("view1.y4m")[0]) == Path("recon1.yuv").read_bytes()
 
 
+@pytest.mark.parametrize(("page", "name", "shape"), [("depth", "restored", (96, 128)), ("integral", "sharp", (96, 96))])
+def test_the_example_on_a_methods_page_runs(page, name, shape):
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.DOTALL)[1], names)
+    assert names[name].shape == shape and names[name].std() > 10
+
+
 def test_every_export_loads_and_is_documented():
     page = (DOCS / "library.md").read_text()
     for name in mvcodec.__all__:
