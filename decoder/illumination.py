@@ -42,4 +42,4 @@ def _records(unit: "DecodedUnit") -> dict[int, ViewRecord]:
 def _depth(unit: "DecodedUnit", view: int) -> Plane | None:
     side = unit.side.get(SideKind.DEPTH)
     frame = None if side is None else unit.frames.get(DepthInfo.from_side_data(side).depth_view(view))
-    return None if frame is None else frame.y
+    return frame.y if frame is not None and frame.y.shape == unit.frames[view].y.shape else None

@@ -108,7 +108,7 @@ def _sub_images(units: Iterator[DecodedUnit], layout: Layout, wanted: list[Cell]
         waiting.setdefault(layout.place(*cell).frame, []).append(cell)
     shape, reference = layout.shape[2:], None
     for unit in units:
-        if (unit.format.height, unit.format.width) != layout.picture_size:
+        if any(frame.y.shape != layout.picture_size for frame in unit.frames.values()):
             raise DamagedStreamError("the stream's pictures do not have the size that its light field needs")
         if layout.omega and reference is None and 0 in unit.frames:
             reference = frame_to_picture(unit.frames[0], shape)

@@ -155,6 +155,10 @@ class Corpus:
         return b"".join(START_CODE + data for data in units)
 
 
+def holds_light_field(stream):
+    return any(SideKind.INTEGRAL in unit.side for unit in read_access_units([stream]))
+
+
 def exercise(stream, rng):
     """Put a stream through one of the entry points, and say how that ended."""
     choice = rng.random()
@@ -166,6 +170,12 @@ def exercise(stream, rng):
             found = info(stream, blocks="all", threads=1)
             assert found.to_json()["pictures"] and found.pictures[-1].blocks.partition_sizes.all()
             return "concealed" if found.faults else "decoded"
+        if choice < 0.17:
+            mvcodec.drop_slices(stream, 0.3)
+            return "extracted"
+        if choice < 0.5 and holds_light_field(stream):
+            field = mvcodec.decode_light_field(stream, sub_image=rng.choice([None, (0, 1)]), threads=1)
+            return "concealed" if field.faults else "decoded"
         views, threads = rng.choice([None] * 6 + [[0], [1]]), rng.choice([1, 1, 1, 3])
         with mvcodec.Decoder(views=views, threads=threads, strict=choice > 0.97) as decoder:
             for _ in decoder.read(stream):

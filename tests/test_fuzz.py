@@ -10,6 +10,8 @@ import pytest
 from footage import i420
 from handmade import decode_units
 
+import mvcodec
+
 # The md5 of the last view, as FFmpeg gives it for x264's streams, JM for its own and stereo ones, else JMVC.
 CONFIRMED = {
     "avc_cabac.264": "a0da520ab579990aca9d83f1e1d15455",
@@ -29,6 +31,13 @@ def test_golden_streams(name):
     assert (hashlib.md5(last_view).hexdigest(), faults) == (CONFIRMED[name], [])
     if name.startswith("checksums"):
         assert decode_units(stream[: stream.rindex(b"\0\0\1")])[1]
+
+
+@pytest.mark.parametrize("path", sorted(fuzz.GOLDEN.glob("finds/*.264")), ids=lambda path: path.stem)
+def test_what_the_fuzzer_once_found_is_concealed(path):
+    video = mvcodec.decode(path, threads=1)
+    assert video.faults and len({len(frames) for frames in video}) == 1
+    assert mvcodec.info(path, blocks="all").faults
 
 
 def test_mutated_streams_stay_inside_their_buffers(tmp_path):
