@@ -4,14 +4,16 @@ import os
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.nal import NalSplitter, NalType
-from mvcodec.encoder.stream import Packet
 from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, RAW_EXTENSIONS
+
+if TYPE_CHECKING:
+    from mvcodec.encoder.stream import Packet
 
 Corrections = Sequence[tuple[int, bytes]]
 """Bytes to write over a finished stream, by offset. They raise its level if its rate outgrew the one it began with."""
@@ -63,7 +65,7 @@ class StreamFile:
             self._file = outputs.open(output)
         self._is_pipe = self._name == "-" or not self._file.seekable()
 
-    def write(self, packet: Packet) -> None:
+    def write(self, packet: "Packet") -> None:
         self._file.write(packet.data)
         if self._is_pipe:
             self._file.flush()

@@ -86,6 +86,7 @@ def test_bad_requests_leave_no_file(command, stereo, tmp_path):
     command("info", stereo, "--picture", tmp_path / "p.png", "--frame", 2).refused("frame 2", "0 to 1")
     command("info", stereo, "--structure", tmp_path / "s.doc").refused(".png")
     command("extract", stereo, "--views", "2", "-o", tmp_path / "out.264").refused("in.264", "no view 2")
+    command("extract", stereo, "-o", tmp_path / "out.mp4").refused("name it .264")
     command("extract", stereo, "-o", stereo).refused("also an input")
     assert list(tmp_path.iterdir()) == [stereo]
 

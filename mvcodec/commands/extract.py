@@ -24,7 +24,9 @@ def run(args: Namespace) -> int:
     from mvcodec.decoder.extraction import Extractor
     from mvcodec.sequences.outputs import Outputs
     from mvcodec.sequences.streams import naming_errors, read_stream
+    from mvcodec.stream_file import check_plain_stream_name
 
+    check_plain_stream_name(args.output)
     extractor, size = Extractor(args.views), 0
     with Outputs([args.stream]) as outputs, naming_errors(args.stream):
         file = outputs.open(args.output)
