@@ -31,6 +31,8 @@ from mvcodec.sequences.video import Progress, ReadOptions
 CRFS = (20, 25, 30, 35)
 
 _MEASURE_EVERY = 8
+_VARIANTS = ("histogram-gop:space=rgb,span=12", "layers:span=16")
+"""Also measured: Lee and Yoo's own settings, and layers whose maps are not sent with each picture."""
 
 
 class Clip(NamedTuple):
@@ -77,7 +79,7 @@ def compare_methods(
     clip: Clip, methods: Sequence[str] | None, options: EncoderOptions, progress: Progress
 ) -> dict[str, Any]:
     """Code and decode the clip with each method at four qualities. The anchor is `none`."""
-    names = list(dict.fromkeys(["none", *(methods or METHODS)]))
+    names = list(dict.fromkeys(["none", *(methods or [*METHODS, *_VARIANTS])]))
     for name in names:
         open_stage(name, clip.format, len(clip.instants[0]), options)
     rows = []
