@@ -86,8 +86,9 @@ class Lookahead:
             shots, side, side_in_force = self._instants[unit.index]
             self.planned.append(PlannedUnit(unit, shots, side_in_force if unit.is_anchor else side))
         self._probes.clear()
-        for index in range(first - 1, first + length - 1):
-            self._instants.pop(index, None)
+        for index in range(max(first - 1, 0), first + length - 1):
+            for shot in self._instants.pop(index).shots:
+                del shot.small
 
     def _cut_run(self, first: int, length: int) -> tuple[int, bool]:
         """How many frames the run from `first` gets, and whether it is the first frame of a new scene."""

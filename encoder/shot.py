@@ -47,6 +47,7 @@ class Shot:
 
     source: Lease
     small: Lease
+    """The half-size picture. The look-ahead deletes it once nothing more is matched with it."""
     intra_costs: NDArray[np.int32]
     brightness: float
     costs: NDArray[np.int32]

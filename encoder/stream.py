@@ -1,7 +1,7 @@
 """The encoder as a whole: look-ahead, rate control, picture planning, threads and packing."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from functools import partial
 from typing import Self
@@ -100,6 +100,14 @@ class StreamEncoder:
 
         `side` travels with this frame, and again with each later random-access point until it is replaced.
         """
+        return list(self.feed(frames, side))
+
+    def finish(self) -> list[Packet]:
+        """Code what is left and return the last access units."""
+        return list(self.drain())
+
+    def feed(self, frames: Sequence[Frame], side: Sequence[SideData] = ()) -> Iterator[Packet]:
+        """`send`, coding as the caller iterates, so that a whole window of reconstructions never piles up."""
         if self._closed:
             raise InputError("the encoder is finished; make a new one")
         size = (self._format.height, self._format.width)
@@ -109,23 +117,23 @@ class StreamEncoder:
         self._side_in_force.update((record.kind, record) for record in side)
         return self._start(self._lookahead.push(frames, side, tuple(self._side_in_force.values())))
 
-    def finish(self) -> list[Packet]:
-        """Code what is left and return the last access units."""
-        if self._closed:
-            return []
-        packets = self._start(self._lookahead.flush()) + self._collect(0) + self._packer.finish()
-        self.close()
-        return packets
+    def drain(self) -> Iterator[Packet]:
+        """`finish` in the same way."""
+        if not self._closed:
+            yield from self._start(self._lookahead.flush())
+            yield from self._collect(0)
+            yield from self._packer.finish()
+            self.close()
 
     def close(self) -> None:
         self._closed = True
         self._tasks.close()
 
-    def _start(self, count: int) -> list[Packet]:
-        packets, upcoming = [], self._lookahead.planned
+    def _start(self, count: int) -> Iterator[Packet]:
+        upcoming = self._lookahead.planned
         for _ in range(count):
             limit = self._rate.most_in_flight
-            packets += self._collect(self._most_in_flight if limit is None else limit)
+            yield from self._collect(self._most_in_flight if limit is None else limit)
             setting = self._rate.setting_for(upcoming)
             planned, tasks = upcoming.popleft(), []
             for plan in self._planner.plan(planned):
@@ -135,17 +143,14 @@ class StreamEncoder:
                 plan.target.task = self._tasks.submit(work, filter(None, after))
                 tasks.append(plan.target.task)
             self._in_flight.append((planned.unit, planned.side, tasks))
-        return packets
 
-    def _collect(self, leave: int) -> list[Packet]:
+    def _collect(self, leave: int) -> Iterator[Packet]:
         """Wait for the oldest access units until only `leave` are unfinished."""
-        packets = []
         while len(self._in_flight) > leave:
             unit, side, tasks = self._in_flight.popleft()
             pictures = [task.result() for task in tasks]
             self._rate.spent(sum(each.picture.bits for each in pictures) + self._packer.overhead_bits(unit))
-            packets += self._packer.add(CodedUnit(unit, side, pictures))
-        return packets
+            yield from self._packer.add(CodedUnit(unit, side, pictures))
 
 
 def _check_size(width: int, height: int) -> None:

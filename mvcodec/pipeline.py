@@ -98,7 +98,7 @@ class Pipeline:
 
     def send(self, frames: Sequence[Frame], maps: Sequence[Frame]) -> None:
         if self._stage is None:
-            self._emit(self._encoder.send([*frames, *maps]))
+            self._emit(self._encoder.feed([*frames, *maps]))
             return
         self._waiting_maps.append([depth._replace(y=depth.y.copy()) for depth in maps])
         self._send_matched(self._stage.push(frames, [depth.y for depth in maps] or None))
@@ -107,7 +107,7 @@ class Pipeline:
         if self._stage is not None:
             self._send_matched(self._stage.flush())
             self.summary.notes += self._stage.notes
-        self._emit(self._encoder.finish())
+        self._emit(self._encoder.drain())
         self.summary.notes += self._encoder.notes
 
     def close(self) -> None:
@@ -117,7 +117,7 @@ class Pipeline:
         for frames, side in instants:
             if side and _MATCHED not in self.summary.notes:
                 self.summary.notes.append(_MATCHED)
-            self._emit(self._encoder.send([*frames, *self._waiting_maps.popleft()], side))
+            self._emit(self._encoder.feed([*frames, *self._waiting_maps.popleft()], side))
 
     def _emit(self, packets: Iterable[Packet]) -> None:
         for packet in packets:

@@ -1,5 +1,8 @@
 """What the encoder reconstructs is what a decoder gives, on real footage and on random clips and options."""
 
+import os
+import tracemalloc
+
 import numpy as np
 import pytest
 from footage import i420
@@ -139,3 +142,18 @@ def cases(draw):
 def test_random_clips_and_options(case):
     content, shape, seed, options = case
     check(CONTENTS[content](*shape, seed=seed), **options)
+
+
+def test_memory_does_not_grow_with_the_length():
+    still = synthetic(320, 240, 1, 1)[0]
+
+    def peak(frames):
+        tracemalloc.start()
+        try:
+            mvcodec.encode_file([iter(still * frames)], os.devnull, preset="fast", threads=1)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    mvcodec.encode([still])  # The first call loads the kernels.
+    assert peak(800) < 1.1 * peak(80)
