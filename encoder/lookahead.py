@@ -160,7 +160,7 @@ class Lookahead:
             offset = round((weights.gain[0] - 1) * other.brightness + weights.offset[0])
         elif known is None and self._weighted:
             offset = round(shot.brightness - other.brightness)
-        match = self._previewer.match(shot, other, known and known.vectors.copy(), global_mv, offset)
+        match = self._previewer.match(shot, other, known.vectors.copy() if known else None, global_mv, offset)
         if unit.level == 0:
             weights = self._weights(shot, other, match)
         self._disparity[view, other_view] = match, weights

@@ -132,7 +132,7 @@ def _search_list(c: Coder, allowed: int, block: int, width: int, height: int, re
         allowed &= allowed - 1
         r = reference_at(c, bit)
         if within(r.coarse_cost, least, c.effort.reference_margin):
-            _fine(c, r, block, (twins >> bit) & 1 and (refined >> r.twin) & 1)
+            _fine(c, r, block, bool((twins >> bit) & 1 and (refined >> r.twin) & 1))
             refined |= 1 << bit
         if width == height and width > 1:
             r.found[WHOLE_SLOT if width == 4 else QUADRANT_OF[block]] = r.search.mv

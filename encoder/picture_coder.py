@@ -127,7 +127,7 @@ class PictureCoder:
             coder.part_pattern = (
                 self._pattern if self._options.search else SEARCHES[settings_of(self._options.preset)["part_search"]]
             )
-            for which, searches in enumerate(coder.references):
+            for which, searches in enumerate(coder.references):  # type: ignore[arg-type, var-annotated]
                 for ref, r in enumerate(searches):
                     r.which, r.ref, r.entry = which, ref, coder.slice.lists[which][ref]
                     r.search.range, r.search.metric = self._range, METRICS[self._options.search_cost]
