@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -250,12 +250,12 @@ def decode_file(
             tally.add("colour", instant.frames)
             tally.add("depth", maps)
             if colour and instant.frames:
-                colour.write(instant.frames, instant.format)
+                _write(colour, instant.frames, instant.format, packing)
             if depth:
                 if not maps and not instant.damaged:
                     raise InputError(_no_depth(source, decoder))
                 format = instant.format
-                depth.write(maps, VideoFormat(format.width, format.height, format.fps, format.sample_aspect, True))
+                _write(depth, maps, VideoFormat(format.width, format.height, format.fps, format.sample_aspect, True))
             summary.frames += 1
             summary.damaged_frames += instant.damaged
             if progress:
@@ -267,6 +267,17 @@ def decode_file(
         if colour and not depth and any(view.role == "depth" for view in summary.views):
             summary.notes.append("the stream also has depth maps, which --depth-output writes")
     return summary
+
+
+def _write(writer: ViewWriter, frames: dict[int, Frame], format: VideoFormat, packing: str | None = None) -> None:
+    """`format` is the base view's. Another view may be cropped to a different size."""
+    if all(frame.y.shape == (format.height, format.width) for frame in frames.values()):
+        writer.write(frames, format)
+    elif packing:
+        raise InputError("the views differ in size, so --packing cannot join them; write each to a file of its own")
+    else:
+        for view, frame in frames.items():
+            writer.write({view: frame}, replace(format, height=frame.y.shape[0], width=frame.y.shape[1]))
 
 
 def _no_depth(source: StreamSource, decoder: Decoder) -> str:

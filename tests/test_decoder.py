@@ -129,6 +129,15 @@ def test_a_further_view_may_start_its_frame_num_above_0_as_jm_does():
     assert (corners(units), corners(units, 1)) == ([10, 10], [20, 20])
 
 
+def test_each_view_keeps_its_own_cropping(command, tmp_path):
+    narrow = replace(STEREO, frame_cropping_flag=True, frame_crop_right_offset=3)
+    (tmp_path / "in.264").write_bytes(build(SPS, narrow, PPS, coded_slice(10), second_view(20)))
+    assert command("decode", tmp_path / "in.264", "-o", tmp_path / "{view}.y4m").status == 0
+    header, _, samples = (tmp_path / "1.y4m").read_bytes().partition(b"\nFRAME\n")
+    assert b" W26 H32 " in header and samples == bytes([20]) * (26 * 48)
+    assert command("decode", tmp_path / "in.264", "-o", tmp_path / "both.y4m", "--packing", "anaglyph").status == 2
+
+
 def test_a_view_that_is_declared_but_never_sent_is_not_lost():
     stream = (SPS, STEREO, PPS, coded_slice(1), coded_slice(frame=1))
     assert [list(unit.frames) for unit in clean(*stream)] == [[0], [0]]
