@@ -134,4 +134,5 @@ def finish_row(picture: Picture, mb_y: int) -> None:
     last = mb_y == picture.height_in_mbs - 1
     end = picture.height if last else 16 * mb_y + 12
     extend_borders(picture, max(16 * mb_y - 4, 0), end)
-    publish(picture.rows_done, COMPLETE if last else end)
+    if not picture.is_held:
+        publish(picture.rows_done, COMPLETE if last else end)

@@ -6,7 +6,7 @@ luma4x4BlkIdx, is called coding order here.
 
 import numpy as np
 
-from mvcodec.core.jit import I8, I16, I32, U8, U32, Ptr, Record, array, inline
+from mvcodec.core.jit import I8, I16, I32, U8, U16, U32, Ptr, Record, array, inline
 from mvcodec.core.simd import i16
 
 # Macroblock.kind. UNAVAILABLE stands outside the picture or the slice; SKIP and DIRECT have derived motion.
@@ -65,9 +65,14 @@ class Macroblock(Record):
     beta_offset: I8
     chroma_qp_offsets: Ptr[I8] = array(2)
     """Those of its slice, which the next slice may have replaced by the time it is deblocked."""
-    tool_flags: U8
-    """For research tools, as is the next field."""
-    tool_values: Ptr[I16] = array(6)
+    tool_choice: U8
+    """This and the next four fields are for research tools: the alternative motion that it takes, or 0."""
+    tool_parts: U8
+    """For a tool with four flags: the quadrants that use it."""
+    tool_flags: U16
+    tool_values: Ptr[I16] = array(8)
+    """The first four are sent. A tool may keep others for later macroblocks."""
+    disparity: I32
     intra_modes: Ptr[U8] = array(16)
     """By block, in I_4X4 and I_8X8 macroblocks."""
     mvd: Ptr[Ptr[U8]] = array(2, 32)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mvcodec.core.frame import Frame, Plane
-from mvcodec.core.jit import I32, U8, U16, Ptr, Record, array, inline, kernel, records
+from mvcodec.core.jit import I16, I32, U8, U16, Ptr, Record, array, inline, kernel, records
 from mvcodec.core.macroblock import Macroblock
-from mvcodec.core.simd import even, interleave, load, observe, odd, pause, splat, store, unlikely, view
+from mvcodec.core.simd import even, interleave, load, observe, odd, pause, publish, splat, store, unlikely, view
 
 BORDER_X, BORDER_Y = 48, 36
 """Repeated edge samples around the luma plane. Chroma has half as many."""
@@ -36,6 +36,13 @@ class Picture(Record):
     chroma_qp_offsets: Ptr[I32] = array(2)
     rows_done: Ptr[I32] = array(1)
     """How many luma rows are final, border included. Threads that predict from the picture wait on it."""
+    is_held: bool
+    """Whether a research tool will filter it as a whole, so that no row is final before the last."""
+    poc_steps: Ptr[Ptr[I32]] = array(2, 32)
+    """For research tools, as are the next two fields. By list and index: how far its references are in time."""
+    view_steps: Ptr[Ptr[I16]] = array(2, 32)
+    learnt: Ptr[I32]
+    """The state of its entropy coder after the last macroblock."""
 
     @classmethod
     def allocate(cls, width_in_mbs: int, height_in_mbs: int, half_planes: bool = False, mbs: bool = True) -> "Picture":
@@ -55,7 +62,7 @@ class Picture(Record):
     def restart(self) -> None:
         """Begin a new picture in this memory."""
         self.id = next(_ids) % 0x7FFFFFFF + 1
-        self.rows_done[0] = 0
+        self.rows_done[0], self.is_held, self.learnt = 0, False, None  # type: ignore[assignment]
 
     def planes(self) -> Frame:
         """Writable views of the samples."""
@@ -159,3 +166,14 @@ def wait_for_rows(picture: Picture, rows: int) -> None:
     """Block until another thread has finished the picture's first `rows` luma rows."""
     while unlikely(observe(picture.rows_done) < rows):
         pause()
+
+
+@kernel
+def wait_until_complete(picture: Picture) -> None:
+    wait_for_rows(picture, COMPLETE)
+
+
+@kernel
+def release(picture: Picture) -> None:
+    """Let waiting threads have a picture that was held."""
+    publish(picture.rows_done, COMPLETE)

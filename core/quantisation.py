@@ -20,16 +20,16 @@ CHROMA_QP = np.array(
 """Table 8-15."""
 
 
-def _zigzag(size: int) -> list[tuple[int, int]]:
+def zigzag(size: int) -> list[tuple[int, int]]:
     """The column and row of each scanning position (Tables 8-13 and 8-14)."""
     cells = [(u, v) for u in range(size) for v in range(size)]
     return sorted(cells, key=lambda cell: (sum(cell), cell[sum(cell) % 2]))
 
 
-SCAN_4X4 = np.array([16 * u + v for u, v in _zigzag(4)], np.uint8)
+SCAN_4X4 = np.array([16 * u + v for u, v in zigzag(4)], np.uint8)
 """Where each scanning position of block 0 of a quadrant is stored; add 4 b for block b."""
-SCAN_8X8 = np.array([8 * u + v for u, v in _zigzag(8)], np.uint8)
-SCAN_LUMA_DC = np.array([4 * u + v for u, v in _zigzag(4)], np.uint8)
+SCAN_8X8 = np.array([8 * u + v for u, v in zigzag(8)], np.uint8)
+SCAN_LUMA_DC = np.array([4 * u + v for u, v in zigzag(4)], np.uint8)
 
 # normAdjust (8-315, 8-318) by QP modulo 6, and which of its entries each coefficient takes.
 _NORM_4X4 = np.array([[10, 16, 13], [11, 18, 14], [13, 20, 16], [14, 23, 18], [16, 25, 20], [18, 29, 23]])

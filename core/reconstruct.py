@@ -53,6 +53,16 @@ def add_chroma_residual(s: Slice, residual: Residual, chroma: Ptr[U8], stride: i
 
 
 @inline
+def add_residual(s: Slice, residual: Residual, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> None:
+    """All that is left to add: the luma of I_4X4 and I_8X8 is reconstructed block by block."""
+    mb = s.mb
+    if mb.coded & LUMA_BITS and mb.kind != I_4X4 and mb.kind != I_8X8:
+        add_luma_residual(s, residual, luma, stride)
+    if mb.coded & ~LUMA_BITS:
+        add_chroma_residual(s, residual, chroma, stride)
+
+
+@inline
 def _reconstruct_4x4(s: Slice, residual: Residual, around: int) -> int:
     mb, stride, missing = s.mb, s.picture.stride, 0
     for index in range(16):
@@ -98,8 +108,5 @@ def reconstruct_macroblock(s: Slice, residual: Residual) -> bool:
         intra.predict_chroma(s.chroma, stride, s.chroma, stride, mb.chroma_mode, around)
     else:
         predict_inter(s, s.luma, s.chroma, stride)
-    if mb.coded & LUMA_BITS and mb.kind != I_4X4 and mb.kind != I_8X8:
-        add_luma_residual(s, residual, s.luma, stride)
-    if mb.coded & ~LUMA_BITS:
-        add_chroma_residual(s, residual, s.chroma, stride)
+    add_residual(s, residual, s.luma, s.chroma, stride)
     return missing == 0

@@ -24,6 +24,8 @@ class Reference(Generic[P]):
     long_term_frame_idx: int | None = None
     inter_view: bool = False
     """Of another view in the same access unit, and so neither short-term nor long-term (H.8.4)."""
+    view_step: int = 0
+    """Its view_id less that of the picture whose list it is in."""
 
     @property
     def long_term(self) -> bool:

@@ -32,6 +32,8 @@ class ListEntry(Record):
     poc: int
     long_term: bool
     inter_view: bool
+    view_step: I16
+    """Its view_id less the current picture's."""
     weighted: bool
     weight: Ptr[I16] = array(3)
     offset: Ptr[I16] = array(3)
@@ -105,9 +107,20 @@ class Slice(Record):
                 assert reference.picture is not None
                 entry.picture, entry.poc = reference.picture, reference.poc or 0
                 entry.long_term, entry.inter_view, entry.weighted = reference.long_term, reference.inter_view, False
+                entry.view_step = reference.view_step
                 if header.has_explicit_weights:
-                    _set_weights(entry, header.weights[which][index], header)
+                    _set_weights(entry, _given_weights(header, lists, which, index), header)
         _derive_constants(self)
+
+
+def _given_weights(
+    header: SliceHeader, lists: Sequence[Sequence[Reference[Picture]]], which: int, index: int
+) -> PredWeight:
+    """A research tool's further entry has the weights of its view's first entry in list 0."""
+    if index < len(header.weights[which]):
+        return header.weights[which][index]
+    pairs = zip(lists[0], header.weights[0], strict=False)
+    return next((given for entry, given in pairs if entry.view_step == lists[which][index].view_step), PredWeight())
 
 
 def _set_weights(entry: ListEntry, given: PredWeight, header: SliceHeader) -> None:
@@ -131,6 +144,10 @@ def distance_scale(poc: int, first: int, second: int) -> int:
 def _derive_constants(s: Slice) -> None:
     s.unavailable.cbp = 15
     store(view(s.unavailable.ref, I8), splat(NO_NEIGHBOUR, I8, 8))
+    for which in range(2):
+        for index in range(s.list_length[which]):
+            s.picture.poc_steps[which][index] = s.lists[which][index].poc - s.poc
+            s.picture.view_steps[which][index] = s.lists[which][index].view_step
     for index in range(s.list_length[0]):
         first = s.lists[0][index]
         for other in range(s.list_length[1]):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mvcodec.core.errors import DamagedStreamError, InputError, UnsupportedStreamError
 from mvcodec.core.limits import check_buffer_size
+from mvcodec.core.syntax import research
 from mvcodec.core.syntax.nal import START_CODE, MvcHeader, NalSplitter, NalType, NalUnit
 from mvcodec.core.syntax.sei import RecoveryPoint, SeiType, read_sei
 from mvcodec.core.syntax.side_data import SideData, SideKind, unpack_side_data
@@ -19,6 +20,7 @@ _BOUNDARY_TYPES = frozenset({NalType.DELIMITER, NalType.END_OF_SEQUENCE, NalType
 _NAL_NAMES: dict[int, str] = {
     NalType.SEI: "an SEI unit",
     NalType.SPS: "a sequence parameter set",
+    NalType.RESEARCH: "a research unit",
     NalType.PPS: "a picture parameter set",
     NalType.SUBSET_SPS: "a subset sequence parameter set",
     **dict.fromkeys(_SLICE_TYPES | _PARTITION_TYPES, "a slice"),
@@ -158,7 +160,8 @@ class AccessUnitReader:
     def _read(self, data: bytes) -> AccessUnit | None:
         nal = NalUnit.parse(data)
         kind, prefix, self._prefix = nal.nal_unit_type, self._prefix, None
-        if kind in _SLICE_TYPES and (kind != NalType.SLICE_EXTENSION or nal.mvc):
+        is_research_slice = kind == NalType.RESEARCH and nal.mvc and self.parameters.has_research_tools()
+        if is_research_slice or (kind in _SLICE_TYPES and (kind != NalType.SLICE_EXTENSION or nal.mvc)):
             return self._read_slice(nal._replace(mvc=nal.mvc or prefix), data)
         if self._keep_raw:
             self._between().raw.append(RawUnit(data, None))
@@ -166,6 +169,8 @@ class AccessUnitReader:
             self._prefix = nal.mvc
         elif kind in (NalType.SPS, NalType.SUBSET_SPS):
             self._between().absorb(AccessUnit(sequence_sets=[self.parameters.add_sequence(nal)]))
+        elif kind == NalType.RESEARCH and nal.rbsp.startswith(research.SIGNATURE) and not nal.mvc:
+            self._read_research_sequence(nal)
         elif kind == NalType.PPS:
             self.parameters.add_picture(nal)
         elif kind == NalType.SEI:
@@ -178,6 +183,13 @@ class AccessUnitReader:
             self._at_boundary = True
             self._sequence_ended |= kind != NalType.DELIMITER
         return None
+
+    def _read_research_sequence(self, nal: NalUnit) -> None:
+        try:
+            self._between().absorb(AccessUnit(sequence_sets=[self.parameters.add_sequence(nal)]))
+        except UnsupportedStreamError:
+            if not self._skip_foreign_views:
+                raise
 
     def _read_sei(self, nal: NalUnit) -> None:
         for payload_type, payload in read_sei(nal.rbsp):

@@ -15,10 +15,7 @@ from mvcodec.decoder.pictures import DecodedPicture, macroblock_field
 MACROBLOCK_TYPES = ("concealed", "skip", "direct", "inter", "intra 4x4", "intra 8x8", "intra 16x16", "PCM")
 """The names of the values in `BlockMaps.types`."""
 
-TOOL_FLAGS: dict[str, int] = {}
-"""The bits of `Macroblock.tool_flags` that stand for each research tool."""
-
-_FIELDS = ("kind", "qp", "transform_8x8", "tool_flags", "partition", "sub_partition", "mv", "ref", "ref_id")
+_FIELDS = ("kind", "coded", "qp", "transform_8x8", "tool_flags", "partition", "sub_partition", "mv", "ref", "ref_id")
 
 
 class BlockMaps:
@@ -35,14 +32,19 @@ class BlockMaps:
         """By macroblock: an index into `MACROBLOCK_TYPES`."""
         self.qp: NDArray[np.uint8] = self._fields["qp"].reshape(self._shape)
         self.transform_8x8: NDArray[np.bool_] = self._fields["transform_8x8"].reshape(self._shape)
-        self.tool_flags: NDArray[np.uint8] = self._fields["tool_flags"].reshape(self._shape)
-        """By macroblock: the research tools that it uses, one bit each."""
+        self.tool_flags: NDArray[np.uint16] = self._fields["tool_flags"].reshape(self._shape)
+        """By macroblock: the research tools that it chose, one bit each."""
+        self._header, self._coded = picture.slices[0].coded.header, self._fields["coded"].reshape(self._shape)
 
     @property
     def tools(self) -> dict[str, NDArray[np.bool_]]:
         """For each research tool that the picture uses, by macroblock: whether it does."""
-        used = {name: self.tool_flags & flag != 0 for name, flag in TOOL_FLAGS.items()}
-        return {name: mask for name, mask in used.items() if mask.any()}
+        if not self._header.research:
+            return {}
+        from mvcodec.decoder.tool_usage import tool_usage
+
+        refs = self._fields["ref"].reshape(*self._shape, 2, 4)
+        return tool_usage(self._header, self.tool_flags, self.types, self._coded, refs)
 
     @cached_property
     def vectors(self) -> NDArray[np.int16]:

@@ -6,8 +6,8 @@ renormalising only counts `spare` down, and the stream is read four bytes at a t
 
 import numpy as np
 
-from mvcodec.core.cabac_tables import CONTEXT_COUNT, INITIAL_STATES, NEXT_STATE_LPS, NEXT_STATE_MPS, RANGE_LPS
-from mvcodec.core.jit import I64, Ptr, Record, array, embedded, inline, kernel
+from mvcodec.core.cabac_tables import CONTEXT_COUNT, NEXT_STATE_LPS, NEXT_STATE_MPS, RANGE_LPS
+from mvcodec.core.jit import I64, U8, Ptr, Record, array, embedded, inline, kernel
 from mvcodec.core.simd import leading_zeros, shift_down, unlikely, where
 from mvcodec.decoder.bitstream import Bitstream, bytes_at
 
@@ -32,11 +32,17 @@ class Cabac(Record):
 
 
 @kernel
-def reset_contexts(cabac: Cabac, table: int, qp: int) -> None:
-    """9.3.1.1. `table` is 0 for an I slice and otherwise cabac_init_idc + 1."""
-    states = INITIAL_STATES[table][qp]
+def set_states(cabac: Cabac, states: Ptr[U8]) -> None:
+    """Give each context its 2 * pStateIdx + valMPS."""
     for index in range(CONTEXT_COUNT):
         cabac.contexts[index] = _CONTEXTS[states[index]]
+
+
+@kernel
+def copy_states(cabac: Cabac, states: Ptr[U8]) -> None:
+    """The inverse of `set_states`."""
+    for index in range(CONTEXT_COUNT):
+        states[index] = cabac.contexts[index] >> 32
 
 
 @inline
@@ -102,6 +108,18 @@ def read_bypass(cabac: Cabac) -> int:
     """One bin without a context."""
     value, cabac.offset, cabac.spare = bypass(cabac, cabac.span, cabac.offset, cabac.spare)
     return value
+
+
+@inline
+def read_split(cabac: Cabac, lps_span: int) -> int:
+    """Whether a bin without a context has its less probable value, which takes this much of the range."""
+    span = cabac.span - lps_span
+    is_lps = cabac.offset >= span << cabac.spare
+    offset, span = cabac.offset - is_lps * (span << cabac.spare), where(is_lps, lps_span, span)
+    shift = leading_zeros(span) - 55
+    cabac.span = span << shift
+    cabac.offset, cabac.spare = _refilled(cabac, offset, cabac.spare - shift)
+    return int(is_lps)
 
 
 @inline

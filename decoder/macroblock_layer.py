@@ -25,8 +25,9 @@ from mvcodec.core.macroblock import (
     part_size,
 )
 from mvcodec.core.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
-from mvcodec.core.reconstruct import reconstruct_macroblock
+from mvcodec.core.reconstruct import add_residual, reconstruct_macroblock
 from mvcodec.core.simd import interleave, load, load_rows, splat, store, store_rows, trailing_zeros, view
+from mvcodec.core.tools.state import apply_tools
 from mvcodec.decoder import cabac_elements
 from mvcodec.decoder.bitstream import checked, read_bits, read_se, read_ue
 from mvcodec.decoder.cabac_engine import read_bin, start_engine, stop_engine
@@ -42,6 +43,7 @@ from mvcodec.decoder.macroblock_types import (
 )
 from mvcodec.decoder.residual import clear_residual, read_residual
 from mvcodec.decoder.slice_state import SliceDecoder
+from mvcodec.decoder.tool_reader import read_tools
 
 _PCM_BYTES = 384
 _ALL_QUADRANTS = 15
@@ -198,6 +200,16 @@ def _read_qp(d: SliceDecoder) -> None:
 
 
 @kernel
+def _predict_with_tools(d: SliceDecoder) -> None:
+    """A research slice predicts an inter macroblock before it reads the levels, whose coding may depend on that."""
+    s = d.s
+    if d.tools.count:
+        read_tools(d.cabac, d.tools)
+    predict_inter(s, s.luma, s.chroma, s.picture.stride)
+    apply_tools(d.tools, s.luma, s.chroma, s.picture.stride)
+
+
+@kernel
 def decode_macroblock(d: SliceDecoder) -> None:
     """macroblock_layer, for the blank current macroblock."""
     s, mb, first_intra = d.s, d.s.mb, FIRST_INTRA_TYPE[d.s.list_count]
@@ -215,15 +227,24 @@ def decode_macroblock(d: SliceDecoder) -> None:
         _derive_direct(d, _ALL_QUADRANTS)
     else:
         _read_inter_prediction(d, mb_type)
+    is_predicted = d.is_research and not is_intra(mb)
+    if is_predicted:
+        _predict_with_tools(d)
     if mb.kind != I_16X16:
         _read_pattern(d)
+    mb.qp = d.qp
     if mb.cbp or mb.kind == I_16X16:
         _read_qp(d)
-        read_residual(d)
+        mb.qp, model = d.qp, d.tools.levels
+        if model.is_on:
+            model.code_levels(model, s, d.residual, s.luma, s.chroma, s.picture.stride)
+        else:
+            read_residual(d)
     else:
         d.qp_delta = 0
-    mb.qp = d.qp
-    if not reconstruct_macroblock(s, d.residual):
+    if is_predicted:
+        add_residual(s, d.residual, s.luma, s.chroma, s.picture.stride)
+    elif not reconstruct_macroblock(s, d.residual):
         d.cabac.stream.corrupt = True
     clear_residual(d)
 
@@ -238,4 +259,7 @@ def decode_skipped_macroblock(d: SliceDecoder) -> None:
         s.mb.kind = SKIP
         _derive_direct(d, _ALL_QUADRANTS)
     s.mb.qp, d.qp_delta = d.qp, 0
-    predict_inter(s, s.luma, s.chroma, s.picture.stride)
+    if d.is_research:
+        _predict_with_tools(d)
+    else:
+        predict_inter(s, s.luma, s.chroma, s.picture.stride)

@@ -26,6 +26,10 @@ class ParameterSets:
     def add_sequence(self, nal: NalUnit) -> Sps:
         """Store a sequence parameter set or a subset one."""
         sps = self._read_sps(nal)
+        if sps.tools:
+            from mvcodec.core.tools.registry import numbered
+
+            sps.views_interlock = any(tool.across_time for tool in numbered(sps.tools))
         if nal.nal_unit_type == NalType.SPS:
             self.sequences[sps.seq_parameter_set_id] = self._latest = sps
         else:
@@ -57,6 +61,10 @@ class ParameterSets:
             raise unsupported("slice groups (flexible macroblock ordering)")
         return sps, pps
 
+    def has_research_tools(self) -> bool:
+        """Whether the stream has said that NAL type 31 carries its further views."""
+        return any(sps.tools for sps in self.subsets.values())
+
     def has_only_foreign_subsets(self) -> bool:
         """Whether the further views are all in profiles other than the MVC ones."""
         return bool(self.subsets) and not any(sps.views for sps in self.subsets.values())
@@ -71,6 +79,8 @@ def check_slice(header: SliceHeader) -> None:
     if header.slice_type >= SliceType.SP:
         raise unsupported("switching (SP and SI) slices")
     # frame_num must be 0 in a further view too, but JM's encoder starts it at 1 after the first IDR picture.
+    if bool(header.research) != bool(header.sps.tools) or (header.research and not header.pps.entropy_coding_mode_flag):
+        raise DamagedStreamError("its parameter sets and its NAL type disagree on whether it is a research slice")
     if header.is_idr and (not header.nal_ref_idc or (header.is_base_view and (header.frame_num or header.list_count))):
         raise DamagedStreamError("it is marked as IDR, which its header contradicts")
 

@@ -147,7 +147,9 @@ class DecodedPicture:
                 source = entry.picture if entry and entry.picture and entry.picture.pool is self.pool else None
                 storage = source.storage if source else self._stand_in()
                 entry = entry or Reference(None, None)
-                fixed.append(Reference(storage, entry.poc, 0, entry.long_term_frame_idx, entry.inter_view))
+                fixed.append(
+                    Reference(storage, entry.poc, 0, entry.long_term_frame_idx, entry.inter_view, entry.view_step)
+                )
                 sources.append(source)
             resolved.entries.append(fixed)
             resolved.sources.append(sources)
@@ -171,7 +173,7 @@ class DecodedPicture:
         With `tolerate_missing`, a missing reference is no fault but makes the picture approximate, which is returned.
         """
         suspects = [source for source in self.sources if source.damaged or source.approximate]
-        if suspects:
+        if suspects and not self.header.research:  # Research tools also draw on pictures that no block names.
             used = macroblock_field(self.storage, "ref_id")
             suspects = [source for source in suspects if (used == source.storage.id).any()]
         if tolerate_missing:

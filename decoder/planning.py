@@ -109,6 +109,7 @@ class Planner:
         states = {view: self._state(view, picture.header.sps) for view, picture in coded.items()}
         earlier = {layout.ranks[view]: state.pictures for view, state in states.items()}
         offered: dict[int, DecodedPicture] = {}
+        others = {layout.views[view].view_id: list(earlier[layout.ranks[view]]) for view in states}
         for view, state in states.items():
             picture = state.begin(coded[view], view, layout.ranks[view], random_access, self._ours)
             picture.number, picture.declared_views = self.count, layout.views
@@ -116,11 +117,15 @@ class Planner:
             mvc, views = picture.header.mvc, picture.header.sps.views
             refs = views[view].refs(mvc.anchor_pic_flag) if mvc and 0 < view < len(views) else ([], [])
             usable = offered.keys() & {*refs[0], *refs[1]}
-            entries = {view_id: Reference(offered[view_id], picture.poc, inter_view=True) for view_id in usable}
-            state.plan(picture, [[entries.get(view_id) for view_id in view_ids] for view_ids in refs])
+            own = layout.views[view].view_id
+            entries = {
+                each: Reference(offered[each], picture.poc, inter_view=True, view_step=each - own) for each in usable
+            }
+            state.plan(picture, [[entries.get(view_id) for view_id in view_ids] for view_ids in refs], others)
             pictures[view] = picture
             if mvc is None or mvc.inter_view_flag or not coded[view].slices:
-                offered[layout.views[view].view_id] = picture
+                offered[own] = picture
+                others[own].append(picture)
         return list(pictures.values())
 
     def _state(self, view: int, sps: Sps) -> ViewState:

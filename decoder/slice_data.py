@@ -2,16 +2,17 @@
 
 import ctypes
 
-from mvcodec.core.cabac_tables import MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
+from mvcodec.core.cabac_tables import INITIAL_STATES, MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
 from mvcodec.core.contexts import skip_context
 from mvcodec.core.deblock import finish_row
 from mvcodec.core.jit import I8, U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import NO_REFERENCE, Macroblock, mv_x, mv_y
-from mvcodec.core.picture import COMPLETE, Picture, wait_for_rows
+from mvcodec.core.picture import Picture
 from mvcodec.core.simd import clear_record, prefetch, splat, store, view
 from mvcodec.core.slice import Slice, start_macroblock
+from mvcodec.core.tools.state import finish_macroblock
 from mvcodec.decoder.bitstream import read_ue
-from mvcodec.decoder.cabac_engine import read_bin, read_terminate, reset_contexts, start_engine, stop_engine
+from mvcodec.decoder.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
 from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
 from mvcodec.decoder.slice_state import SliceDecoder
 
@@ -63,7 +64,7 @@ def decode_slice_data(d: SliceDecoder, context_table: int, limit: int) -> int:
     s, stream, width = d.s, d.cabac.stream, d.s.picture.width_in_mbs
     stream.corrupt, d.lacks_colocated_reference, d.qp_delta = False, False, 0
     if d.uses_cabac:
-        reset_contexts(d.cabac, context_table, d.qp)
+        set_states(d.cabac, d.initial_states if d.is_research else INITIAL_STATES[context_table][d.qp])
         start_engine(d.cabac)
     skip_offset = MB_SKIP_FLAG_B if s.list_count == 2 else MB_SKIP_FLAG_P
     mb_x, mb_y, skip_run = s.first_mb % width, s.first_mb // width, -1
@@ -78,6 +79,8 @@ def decode_slice_data(d: SliceDecoder, context_table: int, limit: int) -> int:
             decode_skipped_macroblock(d)
         else:
             decode_macroblock(d)
+        if d.tools.count:
+            finish_macroblock(d.tools)
         _prefetch_references(s)
         if stream.corrupt or _has_overrun(d):
             stream.corrupt = True
@@ -103,11 +106,6 @@ def finish_rows(d: SliceDecoder, end: int) -> None:
     while d.finished_rows < end:
         finish_row(d.s.picture, d.finished_rows)
         d.finished_rows += 1
-
-
-@kernel
-def wait_until_complete(picture: Picture) -> None:
-    wait_for_rows(picture, COMPLETE)
 
 
 @kernel

@@ -1,8 +1,9 @@
 """What the kernels of the decoder keep while they work through a slice."""
 
-from mvcodec.core.jit import Record, embedded
+from mvcodec.core.jit import U8, Ptr, Record, embedded
 from mvcodec.core.macroblock import Residual
 from mvcodec.core.slice import Slice
+from mvcodec.core.tools.state import ToolState
 from mvcodec.decoder.cabac_engine import Cabac
 
 
@@ -12,6 +13,7 @@ class SliceDecoder(Record):
     residual: Residual = embedded()
     """All zeros between two macroblocks."""
     uses_cabac: bool
+    is_research: bool
     lacks_colocated_reference: bool
     """Set when temporal direct prediction needed a picture that is not in list 0."""
     qp: int
@@ -23,3 +25,6 @@ class SliceDecoder(Record):
     cabac: Cabac = embedded()
     """CAVLC uses only its `stream`."""
     s: Slice = embedded()
+    initial_states: Ptr[U8]
+    """In a research slice: those of its CABAC contexts."""
+    tools: ToolState = embedded()

@@ -7,10 +7,11 @@ import numpy as np
 
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.frame import Frame
+from mvcodec.core.picture import release, wait_until_complete
 from mvcodec.core.syntax.bits import payload_bits
 from mvcodec.decoder.bitstream import PADDING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
-from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows, wait_until_complete
+from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows
 from mvcodec.decoder.slice_state import SliceDecoder
 
 _TOLERATED_BITS = 64
@@ -26,7 +27,14 @@ class PictureTask:
 
     def run(self, picture: DecodedPicture) -> None:
         """Decode `picture`, and give it the output frame and the checksum that it wants."""
+        storage = picture.storage
+        storage.is_held = bool(picture.slices and picture.header.research)
         self._decode(picture)
+        if storage.is_held:
+            from mvcodec.decoder import research
+
+            research.finish_picture(self._local.decoder, storage, picture.slices[0].coded.header)
+            release(storage)
         if picture.wants_frame or picture.wants_checksum:
             frame = picture.pool.copy_out(picture.storage, *picture.header.sps.crop)
             picture.frame = frame if picture.wants_frame else None
@@ -40,6 +48,7 @@ class PictureTask:
     def _decode(self, picture: DecodedPicture) -> None:
         if not hasattr(self._local, "decoder"):
             self._local.decoder = SliceDecoder()
+            self._local.decoder.tools.s = self._local.decoder.s
         decoder, storage = self._local.decoder, picture.storage
         decoder.finished_rows, decoder.finishes_rows = 0, True
         count = storage.width_in_mbs * storage.height_in_mbs
@@ -92,6 +101,12 @@ def _decode_slice(decoder: Any, picture: DecodedPicture, planned: PlannedSlice, 
     (header, rbsp, data_start), lists = planned
     decoder.s.configure(header, picture.storage, picture.poc, lists.entries)
     decoder.uses_cabac, decoder.qp = header.pps.entropy_coding_mode_flag, header.qp
+    decoder.is_research, decoder.tools.count, decoder.tools.levels.is_on = header.research is not None, 0, False
+    if header.research:
+        from mvcodec.decoder import research
+
+        tools = research.toolset(header.sps.tools)
+        decoder.initial_states = tools.start_slice(decoder.tools, decoder.cabac, header, lists.entries)
     stream = decoder.cabac.stream
     stream.data = np.frombuffer(rbsp + PADDING, np.uint8)
     stream.size, stream.end, stream.position = len(rbsp), payload_bits(rbsp), data_start

@@ -3,10 +3,14 @@
 from dataclasses import replace
 
 from mvcodec.core.order import OrderCounter
-from mvcodec.core.references import InterView, ReferenceBuffer
+from mvcodec.core.references import InterView, Reference, ReferenceBuffer
+from mvcodec.core.syntax.research import CrossReference
 from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.decoder.access_units import CodedPicture
 from mvcodec.decoder.pictures import DecodedPicture, PicturePool, PlannedSlice
+
+OtherViews = dict[int, list[DecodedPicture]]
+"""By view_id: the pictures that a research slice can add to its lists."""
 
 
 class ViewState:
@@ -51,7 +55,7 @@ class ViewState:
         picture.doubtful = self._unreliable and not random_access
         return picture
 
-    def plan(self, picture: DecodedPicture, inter_view: InterView[DecodedPicture]) -> None:
+    def plan(self, picture: DecodedPicture, inter_view: InterView[DecodedPicture], others: OtherViews) -> None:
         """Build the reference lists of the picture's slices, and then apply its marking."""
         previous: PlannedSlice | None = None
         for _, coded in sorted(picture.coded.slices.items()):
@@ -59,6 +63,9 @@ class ViewState:
                 previous = PlannedSlice(coded, previous.lists)
             else:
                 lists = self.references.lists(coded.header, picture.poc, inter_view)
+                if coded.header.research:
+                    for entries, references in zip(lists, coded.header.research.cross_references, strict=False):
+                        entries += [_cross_entry(picture, reference, others) for reference in references]
                 previous = PlannedSlice(coded, picture.resolve(lists))
             picture.slices.append(previous)
         self._unreliable |= not self.references.mark(picture.header, picture, picture.poc)
@@ -82,4 +89,11 @@ class ViewState:
 
 
 def _list_syntax(header: SliceHeader) -> tuple:
-    return header.slice_type, header.num_ref_idx_active, header.modifications
+    further = header.research and header.research.cross_references
+    return header.slice_type, header.num_ref_idx_active, header.modifications, further
+
+
+def _cross_entry(picture: DecodedPicture, reference: CrossReference, others: OtherViews) -> Reference[DecodedPicture]:
+    own, poc = picture.header.mvc.view_id if picture.header.mvc else 0, picture.poc + reference.poc_step
+    found = (each for each in others.get(own + reference.view_step, ()) if each.poc == poc)
+    return Reference(next(found, None), poc, inter_view=True, view_step=reference.view_step)

@@ -70,11 +70,16 @@ def _renormalise(cabac: Cabac, low: int, width: int) -> None:
     _shift_out(cabac, low << shift, shift)
 
 
+@inline
+def encode_split(cabac: Cabac, lps: int, surprise: int) -> None:
+    """One bin. The less probable value has `lps` of the range, and `surprise` is 1 if the bin has that value."""
+    mps = cabac.range - lps
+    _renormalise(cabac, cabac.low + (mps & -surprise), where(surprise, lps, mps))
+
+
 @kernel
 def _encode(cabac: Cabac, state: int, value: int) -> None:
-    lps = RANGE_LPS[state >> 1][(cabac.range >> 6) & 3]
-    mps, surprise = cabac.range - lps, (state ^ value) & 1
-    _renormalise(cabac, cabac.low + (mps & -surprise), where(surprise, lps, mps))
+    encode_split(cabac, RANGE_LPS[state >> 1][(cabac.range >> 6) & 3], (state ^ value) & 1)
 
 
 @inline

@@ -12,6 +12,7 @@ from mvcodec.core.picture import Picture
 from mvcodec.core.quantisation import chroma_qp
 from mvcodec.core.simd import copy_record
 from mvcodec.core.slice import ListEntry, Slice, reset_macroblock
+from mvcodec.core.tools.state import ToolState
 from mvcodec.encoder.cabac import BIT, Cabac
 from mvcodec.encoder.macroblock_writer import write_header
 from mvcodec.encoder.presets import Effort
@@ -25,7 +26,7 @@ CHROMA = 256
 """Where the interleaved chroma starts in a macroblock's 384 samples."""
 
 # Coder.candidates. The first four are indexed by their partition.
-DIRECT_MODE, SKIP_MODE, INTRA_16X16, INTRA_8X8, INTRA_4X4, SPARE, CANDIDATES = range(4, 11)
+DIRECT_MODE, SKIP_MODE, INTRA_16X16, INTRA_8X8, INTRA_4X4, SPARE, TOOL_DIRECT, CANDIDATES = range(4, 12)
 
 
 class Candidate(Record):
@@ -74,6 +75,7 @@ class Coder(Record):
     source: Ptr[U8] = array(384)
     spare_levels: Ptr[I16] = array(256)
     slice: Slice = embedded()
+    tools: ToolState = embedded()
     cabac: Cabac = embedded()
     counter: Cabac = embedded()
     effort: Effort = embedded()
@@ -148,7 +150,7 @@ def header_cost(c: Coder, candidate: Candidate) -> float:
     """Lambda times the bits of all but the levels, counted by the writer itself."""
     copy_record(c.counter, c.cabac)
     c.counter.counting, c.slice.mb = True, candidate.mb
-    write_header(c.counter, c.slice)
+    write_header(c.counter, c.slice, c.tools)
     return c.bit_cost * c.counter.bits
 
 

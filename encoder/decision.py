@@ -1,8 +1,7 @@
 """Chooses a macroblock's mode by Lagrangian cost: skip first, then the searched partitions, then intra."""
 
 from mvcodec.core.direct import derive_direct
-from mvcodec.core.inter import predict_inter
-from mvcodec.core.jit import I16, I32, inline, kernel
+from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import (
     DIRECT,
     FIRST_BLOCK,
@@ -10,7 +9,6 @@ from mvcodec.core.macroblock import (
     QUARTERS,
     SKIP,
     WHOLE,
-    Macroblock,
     is_intra,
     is_part_start,
     make_mv,
@@ -19,15 +17,14 @@ from mvcodec.core.macroblock import (
     part_size,
 )
 from mvcodec.core.motion import covered_blocks, derive_p_skip, predict_mv, set_mv
-from mvcodec.core.simd import bitmask, copy_record, load, splat, store, view
+from mvcodec.core.simd import copy_record
+from mvcodec.core.tools.state import propose_motions
 from mvcodec.encoder.cabac import BIT
 from mvcodec.encoder.coder import (
-    CHROMA,
     DIRECT_MODE,
     NEVER,
     SKIP_MODE,
     SPARE,
-    Candidate,
     Coder,
     begin_candidate,
     header_cost,
@@ -37,63 +34,16 @@ from mvcodec.encoder.coder import (
     use_trellis,
     within,
 )
-from mvcodec.encoder.distortion import satd, ssd
+from mvcodec.encoder.distortion import satd
+from mvcodec.encoder.inter_candidates import code_inter, copy_prediction, is_in_range, offer_spare, predict_candidate
 from mvcodec.encoder.intra_modes import try_intra
-from mvcodec.encoder.macroblock_writer import has_small_parts
 from mvcodec.encoder.partitions import search_partitions
-from mvcodec.encoder.residual import code_chroma, code_inter_luma
-from mvcodec.encoder.search.block import LONGEST, UNREACHED
+from mvcodec.encoder.search.block import UNREACHED
 from mvcodec.encoder.search.patterns import SQUARE
+from mvcodec.encoder.tool_decision import try_sample_tools, try_tool_motions
 
 _CERTAIN_SKIP_BITS = 8
 """No other mode costs fewer bits than this, so it cannot win against an error that is worth less."""
-
-_HEADER_BITS_OF_LEVELS = 12
-
-
-@kernel
-def predict_candidate(c: Coder, candidate: Candidate) -> None:
-    c.slice.mb = candidate.mb
-    predict_inter(c.slice, candidate.pixels, candidate.pixels + CHROMA, 16)
-    candidate.luma_error = ssd(c.source, candidate.pixels, 16)
-    candidate.chroma_error = c.chroma_weight * ssd(c.source + CHROMA, candidate.pixels + CHROMA, 8)
-    candidate.luma_gain = candidate.chroma_gain = 0.0
-
-
-@kernel
-def _price(c: Coder, candidate: Candidate) -> None:
-    """Set a quantised candidate's cost, dropping all its levels if they do not pay for their part of the header."""
-    mb, error = candidate.mb, candidate.luma_error + candidate.chroma_error
-    gain = candidate.luma_gain + candidate.chroma_gain
-    candidate.cost = error - gain + header_cost(c, candidate)
-    if mb.cbp and gain < c.bit_cost * BIT * _HEADER_BITS_OF_LEVELS:
-        cbp, transform_8x8 = mb.cbp, mb.transform_8x8
-        mb.cbp, mb.transform_8x8 = 0, False
-        plain = error + header_cost(c, candidate)
-        if plain < candidate.cost:
-            candidate.cost, candidate.luma_gain, candidate.chroma_gain, mb.coded = plain, 0.0, 0.0, 0
-        else:
-            mb.cbp, mb.transform_8x8 = cbp, transform_8x8
-
-
-@kernel
-def code_inter(c: Coder, candidate: Candidate, both_transforms: bool) -> None:
-    """Quantise and price a predicted candidate."""
-    small = has_small_parts(candidate.mb)
-    candidate.mb.qp = c.qp
-    code_inter_luma(c, candidate, not small, -1.0)
-    if both_transforms and not small:
-        code_inter_luma(c, candidate, False, candidate.luma_gain)
-    code_chroma(c, candidate)
-    _price(c, candidate)
-
-
-@inline
-def is_in_range(c: Coder, mb: Macroblock) -> bool:
-    """Whether derived vectors keep to the limits that searched ones do."""
-    vertical = 4 * c.references[0][0].search.vertical_limit
-    limits = view(splat(make_mv(4 * LONGEST, vertical), I32, 32), I16)
-    return bitmask(abs(view(load(view(mb.mv, I32), 32), I16)) > limits) == 0
 
 
 @inline
@@ -106,6 +56,8 @@ def _try_derived_motion(c: Coder) -> bool:
         derive_p_skip(s)
     elif not derive_direct(s, 15) or not is_in_range(c, skip.mb):
         return False
+    if c.tools.count:
+        propose_motions(c.tools)
     predict_candidate(c, skip)
     error_in_bits = (skip.luma_error + skip.chroma_error) / (c.bit_cost * BIT)
     skip.cost = skip.luma_error + skip.chroma_error + header_cost(c, skip)
@@ -117,23 +69,9 @@ def _try_derived_motion(c: Coder) -> bool:
     code_inter(c, direct, c.effort.both_transforms)
     offer(c, direct)
     direct.estimate = satd(c.source, direct.pixels, 16, 16, 16)
-    return c.best is skip and error_in_bits < c.effort.early_skip
-
-
-@inline
-def copy_prediction(target: Candidate, source: Candidate) -> None:
-    copy_record(target.mb, source.mb)
-    store(target.pixels, load(source.pixels, 384))
-    target.luma_error, target.chroma_error = source.luma_error, source.chroma_error
-
-
-@inline
-def _offer_spare(c: Coder) -> bool:
-    """A variation of the best candidate takes its place if it is cheaper."""
-    better = c.spare.cost < c.best.cost
-    if better:
-        c.best, c.spare = c.spare, c.best
-    return better
+    if c.tools.count:
+        try_tool_motions(c)
+    return c.best.mb.kind == SKIP and error_in_bits < c.effort.early_skip
 
 
 @kernel
@@ -145,7 +83,7 @@ def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
         return False
     predict_candidate(c, spare)
     code_inter(c, spare, not c.best.mb.transform_8x8)
-    return _offer_spare(c)
+    return offer_spare(c)
 
 
 @inline
@@ -180,7 +118,7 @@ def _try_qp(c: Coder, qp: int) -> None:
         set_qp(c, qp)
         copy_prediction(c.spare, c.best)
         code_inter(c, c.spare, True)
-        _offer_spare(c)
+        offer_spare(c)
 
 
 @inline
@@ -189,6 +127,8 @@ def _polish(c: Coder) -> None:
     effort = c.effort
     if effort.rd_refinement and c.best.mb.kind == INTER:
         _refine_vectors(c)
+    if c.tools.count:
+        try_sample_tools(c)
     if effort.trellis < 2 or not effort.both_transforms:
         use_trellis(c, effort.trellis > 0)
         code_inter(c, c.best, True)

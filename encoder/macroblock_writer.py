@@ -28,7 +28,9 @@ from mvcodec.core.macroblock import (
 from mvcodec.core.motion import covered_blocks, predict_mv, set_mvd
 from mvcodec.core.simd import view
 from mvcodec.core.slice import Slice
+from mvcodec.core.tools.state import ToolState
 from mvcodec.encoder.cabac import Cabac, put, put_bypass, put_exp_golomb, put_terminate, start_engine
+from mvcodec.encoder.tool_writer import write_tools
 
 _INTRA_TYPE_CONTEXTS = np.array([[3, 4, 5, 6, 7], [1, 2, 2, 3, 3]], np.uint8)
 """ctxIdxInc of the later bins of an intra mb_type, in I slices and in others."""
@@ -216,7 +218,7 @@ def _write_qp(cabac: Cabac, qp: int, changed_before: bool) -> None:
 
 
 @kernel
-def write_header(cabac: Cabac, s: Slice) -> None:
+def write_header(cabac: Cabac, s: Slice, tools: ToolState) -> None:
     """Everything of `s.mb` in front of its levels or samples. Afterwards `cabac.qp` is the QP that a decoder sees."""
     mb, changed_before = s.mb, cabac.qp_changed
     cabac.qp_changed = False
@@ -224,6 +226,8 @@ def write_header(cabac: Cabac, s: Slice) -> None:
         base = ctx.MB_SKIP_FLAG_P if s.list_count == 1 else ctx.MB_SKIP_FLAG_B
         put(cabac, base + contexts.skip_context(s), mb.kind == SKIP)
         if mb.kind == SKIP:
+            if tools.count:
+                write_tools(cabac, tools)
             return
         if s.list_count == 1:
             _write_p_type(cabac, mb)
@@ -234,8 +238,11 @@ def write_header(cabac: Cabac, s: Slice) -> None:
         if mb.kind == I_PCM:
             return
         _write_intra_modes(cabac, s)
-    elif mb.kind != DIRECT:
-        _write_motion(cabac, s)
+    else:
+        if mb.kind != DIRECT:
+            _write_motion(cabac, s)
+        if tools.count:
+            write_tools(cabac, tools)
     if mb.kind != I_16X16:
         _write_pattern(cabac, s)
     if mb.cbp or mb.kind == I_16X16:

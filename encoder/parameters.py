@@ -1,6 +1,8 @@
 """The stream's parameter sets."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from mvcodec.core.frame import VideoFormat
 from mvcodec.core.syntax.levels import LEVELS
@@ -10,6 +12,9 @@ from mvcodec.core.syntax.vui import Vui
 from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
 from mvcodec.encoder.structure import Structure
 from mvcodec.encoder.views import Dependencies
+
+if TYPE_CHECKING:
+    from mvcodec.core.tools.tool import Tool
 
 CHROMA_QP_OFFSET = -3
 
@@ -21,7 +26,15 @@ IMPLICIT, PLAIN, EXPLICIT = range(3)
 class ParameterSets:
     """The sequence parameter set, the subset one if there are several views, and the picture parameter sets."""
 
-    def __init__(self, format: VideoFormat, structure: Structure, views: Dependencies, options: EncoderOptions) -> None:
+    def __init__(
+        self,
+        format: VideoFormat,
+        structure: Structure,
+        views: Dependencies,
+        options: EncoderOptions,
+        tools: Sequence["Tool"],
+    ) -> None:
+        self.tools = tools
         self.sps = Sps(
             log2_max_frame_num_minus4=1 + (structure.capacity > 6),
             log2_max_pic_order_cnt_lsb_minus4=4,
@@ -29,7 +42,7 @@ class ParameterSets:
             vui=Vui.from_format(format, structure.reordering, structure.buffered) if options.vui else None,
         )
         self.sps.set_size(format.width, format.height)
-        self.for_jmvc = not options.vui and len(views.plans) > 1
+        self.for_jmvc = not options.vui and len(views.plans) > 1 and not tools
         """JMVC is the only outside decoder for three or more views, and the reason to leave the VUI out. It also
         fails on a repeated sequence parameter set, on most SEI payloads and on some I_PCM macroblocks."""
         self.subset_sps: Sps | None = None
@@ -42,6 +55,7 @@ class ParameterSets:
             # edge264 counts both views' pictures against the reordering bound, so it is stated more loosely here.
             both = Vui.from_format(format, min(2 * structure.reordering, structure.buffered), structure.buffered)
             self.subset_sps = replace(self.sps, profile_idc=profile, views=listed, vui=both if options.vui else None)
+            self.subset_sps.tools = tuple(tool.number for tool in tools)
         typical_qp = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None) + 4
         first = Pps(
             pic_init_qp_minus26=min(round(typical_qp), 51) - 26,

@@ -15,7 +15,7 @@ from mvcodec.core.interpolation import make_half_planes
 from mvcodec.core.picture import Picture
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import NalUnit, prefix_nal
-from mvcodec.core.syntax.slice_header import slice_nal
+from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
 from mvcodec.encoder.coder import Coder
 from mvcodec.encoder.distortion import measure_error
 from mvcodec.encoder.level import vertical_limit
@@ -73,6 +73,10 @@ class PictureCoder:
         self._range = options.search_range or settings["search_range"]
         self._pool = PicturePool(columns, rows, half_planes=True, mbs=True)
         self._local = threading.local()
+        if sets.tools:
+            from mvcodec.encoder.research import EncoderTools
+
+            self._tools = EncoderTools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)
         # Slices are whole rows where there are enough of them.
         step, units = (columns, rows) if options.slices <= rows else (1, columns * rows)
@@ -87,19 +91,13 @@ class PictureCoder:
         lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
         self._aim_references(coder, plan, shot)
 
-        data, qps = b"", qp_map.ravel()
-        for first, end in pairwise(self._slice_starts):
-            qp = round(float(qps[first:end].mean()))
-            header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
-            coder.slice.configure(header, picture, plan.poc, lists)
-            coder.cabac.states = INITIAL_STATES[1 + header.cabac_init_idc if lists else 0][qp]
-            coder.cabac.qp = qp
-            code_slice(coder, end)
-            units: list[NalUnit] = [slice_nal(header, workspace.output[: coder.cabac.length].tobytes())]
-            if header.is_base_view and header.mvc:
-                units.insert(0, prefix_nal(header.nal_ref_idc, header.mvc))
-            # JM warns unless each view starts with the long start code. The packer gives the base view its own.
-            data += b"".join(unit.to_bytes(long_start_code=plan.order > 0 and first == 0 or len(self._slice_starts) > 2) for unit in units)
+        qps = qp_map.ravel()
+        slices = [self._code_slice(workspace, plan, lists, qps, *extent) for extent in pairwise(self._slice_starts)]
+        if plan.header.research:
+            self._tools.finish_picture(coder, slices[0][0], float(qps.mean()))
+        # JM warns unless each view starts with the long start code. The packer gives the base view its own.
+        long_start_code = plan.order > 0 or len(slices) > 1
+        data = b"".join(unit.to_bytes(long_start_code) for each in slices for unit in _nal_units(*each))
 
         if plan.is_referenced:
             make_half_planes(picture)
@@ -115,6 +113,26 @@ class PictureCoder:
         coded = CodedPicture(plan.view.position, kind, float(qps.mean()), 8 * len(data), (luma, cb, cr), recon, points)
         return CodedSlices(data, coded, picture_checksum(recon, plan.order, plan.header.pic_order_cnt_lsb))
 
+    def _code_slice(
+        self,
+        workspace: _Workspace,
+        plan: PicturePlan,
+        lists: list[list[Reference[Picture]]],
+        qps: NDArray[np.float32],
+        first: int,
+        end: int,
+    ) -> tuple[SliceHeader, bytes]:
+        coder, qp = workspace.coder, round(float(qps[first:end].mean()))
+        header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
+        coder.slice.configure(header, _picture(plan.target), plan.poc, lists)
+        coder.tools.count, coder.tools.levels.is_on, coder.cabac.qp = 0, False, qp
+        if header.research:
+            coder.cabac.states = self._tools.start_slice(coder.tools, coder.cabac, header, lists)
+        else:
+            coder.cabac.states = INITIAL_STATES[1 + header.cabac_init_idc if lists else 0][qp]
+        code_slice(coder, end)
+        return header, workspace.output[: coder.cabac.length].tobytes()
+
     def _workspace(self) -> _Workspace:
         if not hasattr(self._local, "workspace"):
             columns, rows = self._size
@@ -123,7 +141,7 @@ class PictureCoder:
                 np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
             )
             coder.effort, coder.cabac.output = effort_of(self._options.preset), output
-            coder.pattern = self._pattern
+            coder.pattern, coder.tools.s = self._pattern, coder.slice
             coder.part_pattern = (
                 self._pattern if self._options.search else SEARCHES[settings_of(self._options.preset)["part_search"]]
             )
@@ -162,4 +180,9 @@ def _picture(target: Target | None) -> Picture:
 
 
 def _resolved(entry: Reference[Target]) -> Reference[Picture]:
-    return Reference(_picture(entry.picture), entry.poc, inter_view=entry.inter_view)
+    return Reference(_picture(entry.picture), entry.poc, inter_view=entry.inter_view, view_step=entry.view_step)
+
+
+def _nal_units(header: SliceHeader, slice_data: bytes) -> list[NalUnit]:
+    prefix = [prefix_nal(header.nal_ref_idc, header.mvc)] if header.is_base_view and header.mvc else []
+    return [*prefix, slice_nal(header, slice_data)]

@@ -2,8 +2,8 @@
 
 from mvcodec.core.deblock import finish_row
 from mvcodec.core.jit import I16, inline, kernel
-from mvcodec.core.macroblock import ALL_CODED, I_4X4, I_8X8, I_16X16, I_PCM, LUMA_BITS
-from mvcodec.core.reconstruct import add_chroma_residual, add_luma_residual
+from mvcodec.core.macroblock import ALL_CODED, I_16X16, I_PCM
+from mvcodec.core.reconstruct import add_residual
 from mvcodec.core.simd import (
     copy_record,
     load,
@@ -14,6 +14,7 @@ from mvcodec.core.simd import (
     view,
 )
 from mvcodec.core.slice import start_macroblock
+from mvcodec.core.tools.state import finish_macroblock
 from mvcodec.encoder.cabac import BIT, put_terminate, start_engine
 from mvcodec.encoder.coder import CHROMA, Coder, begin_candidate, header_cost, set_lambda, set_qp
 from mvcodec.encoder.decision import decide
@@ -75,25 +76,35 @@ def _decide_within_limit(c: Coder, qp: float) -> None:
 @inline
 def _reconstruct(c: Coder) -> None:
     s, best = c.slice, c.best
-    mb = s.mb = best.mb
+    mb = best.mb
     if mb.kind != I_PCM:
-        if mb.coded & LUMA_BITS and mb.kind != I_4X4 and mb.kind != I_8X8:
-            add_luma_residual(s, best.residual, best.pixels, 16)
-        if mb.coded & ~LUMA_BITS:
-            add_chroma_residual(s, best.residual, best.pixels + CHROMA, 16)
+        add_residual(s, best.residual, best.pixels, best.pixels + CHROMA, 16)
     store_rows(s.luma, s.picture.stride, 16, load(best.pixels, 256))
     store_rows(s.chroma, s.picture.stride, 16, load(best.pixels + CHROMA, 128))
 
 
 @inline
+def _write_modelled_levels(c: Coder) -> None:
+    """For the tool `levels`. The standard's contexts go on learning, since the quantiser takes its rates from them."""
+    best, model = c.best, c.tools.levels
+    model.code_levels(model, c.slice, best.residual, best.pixels, best.pixels + CHROMA, 16)
+    c.cabac.counting = True
+    write_residual(c.cabac, c.slice, best.residual)
+    c.cabac.counting, c.cabac.bits = False, 0
+
+
+@inline
 def _write(c: Coder) -> None:
-    mb = c.best.mb
-    write_header(c.cabac, c.slice)
+    mb = c.slice.mb = c.best.mb
+    write_header(c.cabac, c.slice, c.tools)
     if mb.kind == I_PCM:
         write_samples(c.cabac, c.best.pixels)
         return
     if mb.cbp or mb.kind == I_16X16:
-        write_residual(c.cabac, c.slice, c.best.residual)
+        if c.tools.levels.is_on:
+            _write_modelled_levels(c)
+        else:
+            write_residual(c.cabac, c.slice, c.best.residual)
     mb.qp = c.cabac.qp
 
 
@@ -113,8 +124,10 @@ def code_slice(c: Coder, end_mb: int) -> None:
         start_macroblock(s, mb_x, mb_y)
         _load_source(c)
         _decide_within_limit(c, c.qp_map[address])
-        _reconstruct(c)
         _write(c)
+        _reconstruct(c)
+        if c.tools.count:
+            finish_macroblock(c.tools)
         put_terminate(cabac, address == end_mb - 1)
         copy_record(picture.mbs[address], c.best.mb)
         mb_x += 1

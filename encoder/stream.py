@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError, UnsupportedStreamError
@@ -12,9 +12,10 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.encoder.cross_references import paper_count
 from mvcodec.encoder.level import Demands
 from mvcodec.encoder.lookahead import Lookahead
-from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.encoder.packer import CodedUnit, Packer, Packet
 from mvcodec.encoder.parameters import ParameterSets
 from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices, PictureCoder
@@ -26,11 +27,15 @@ from mvcodec.encoder.structure import Structure, Unit
 from mvcodec.encoder.tasks import Tasks
 from mvcodec.encoder.views import Dependencies, ViewPlan
 
+if TYPE_CHECKING:
+    from mvcodec.core.tools.tool import Tool
+
 __all__ = ["CodedPicture", "Packet", "PassLog", "StreamEncoder"]
 
 _WINDOW_MACROBLOCKS = 32 * 2 * 8160
 """The look-ahead holds at most this much: 32 stereo frames of 1920x1080."""
 _CHECKSUM_GROUP = 16
+_TOOLS_UNUSED = "--tools had no effect: the base view is always standard, and there is no other view"
 
 
 class StreamEncoder:
@@ -48,8 +53,12 @@ class StreamEncoder:
         """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`."""
         _check_size(format.width, format.height)
         settings, views = settings_of(options.preset), Dependencies(list(plans), options)
-        structure = Structure(options, options.refs or settings["refs"], len(plans))
-        sets = ParameterSets(format, structure, views, options)
+        tools = _research_tools(options.tools)
+        self._notes = [_TOOLS_UNUSED] if tools and len(plans) == 1 else []
+        tools = () if self._notes else tools
+        refs = paper_count(options) if any(tool.name == "cross-refs" for tool in tools) else settings["refs"]
+        structure = Structure(options, options.refs or refs, len(plans))
+        sets = ParameterSets(format, structure, views, options, tools)
         columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
         self._format, self._view_count = format, len(plans)
         self._coder = PictureCoder(format, sets, options)
@@ -59,7 +68,7 @@ class StreamEncoder:
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
         self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window)
         self._rate = RateControl(options, float(format.fps), first_pass)
-        self._planner = PicturePlanner(sets, views, options, settings["bi_key_pictures"])
+        self._planner = PicturePlanner(sets, views, options)
         demands = Demands(
             columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
         )
@@ -88,7 +97,7 @@ class StreamEncoder:
     @property
     def notes(self) -> list[str]:
         """After `finish`: what the user should know about the stream."""
-        return self._packer.notes
+        return self._notes + self._packer.notes
 
     @property
     def corrections(self) -> list[tuple[int, bytes]]:
@@ -151,6 +160,16 @@ class StreamEncoder:
             pictures = [task.result() for task in tasks]
             self._rate.spent(sum(each.picture.bits for each in pictures) + self._packer.overhead_bits(unit))
             yield from self._packer.add(CodedUnit(unit, side, pictures))
+
+
+def _research_tools(names: Sequence[str]) -> tuple["Tool", ...]:
+    if not names:
+        return ()
+    from mvcodec.core.tools import registry
+
+    for name in names:
+        check_choice("tools", name, [*registry.TOOLS, *registry.SETS])
+    return registry.named(names)
 
 
 def _check_size(width: int, height: int) -> None:

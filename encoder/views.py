@@ -57,6 +57,11 @@ class Dependencies:
         for index, plan in enumerate(plans):
             if any(self.order.get(ref, index) >= index for ref in plan.refs0 + plan.refs1):
                 raise InputError(f"view {plan.position} is predicted from a view that is not coded before it")
+        roots: dict[int, int] = {}
+        for plan in plans:
+            roots[plan.position] = next((roots[ref] for ref in plan.refs0 + plan.refs1), plan.position)
+        self.kin = {view: {other for other in roots if roots[other] == root} for view, root in roots.items()}
+        """For each view, those that descend from the same independent view."""
         self._used = {True: options.inter_view != "none", False: options.inter_view == "all" and options.keyint > 1}
         self._referenced = {ref for plan in plans for ref in plan.refs0 + plan.refs1}
 

@@ -12,6 +12,8 @@ from .core.frame import VideoFormat as VideoFormat
 from .core.tone import Correction as Correction
 from .core.tone import Curve as Curve
 from .core.tone import ToneMap as ToneMap
+from .core.tools.registry import register_tool as register_tool
+from .core.tools.tool import Tool as Tool
 from .correction import CorrectedVideo as CorrectedVideo
 from .correction import correct as correct
 from .decoder.analysis import MACROBLOCK_TYPES as MACROBLOCK_TYPES

@@ -78,6 +78,8 @@ class NalUnit(NamedTuple):
             if len(data) < 4:
                 raise DamagedStreamError("a NAL unit ends inside its header")
             mvc, start = None if data[1] & 0x80 else MvcHeader.from_bytes(data[1:4]), 4
+        elif nal_unit_type == NalType.RESEARCH and len(data) >= 4 and not data[1] & 0x80:
+            mvc, start = MvcHeader.from_bytes(data[1:4]), 4
         return cls(nal_unit_type, data[0] >> 5, data[start:].replace(b"\0\0\3", b"\0\0"), mvc)
 
 

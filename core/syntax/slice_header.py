@@ -9,6 +9,7 @@ from mvcodec.core.errors import DamagedStreamError
 from mvcodec.core.syntax.bits import Syntax, SyntaxReader, SyntaxWriter
 from mvcodec.core.syntax.nal import MvcHeader, NalType, NalUnit
 from mvcodec.core.syntax.pps import Pps
+from mvcodec.core.syntax.research import ResearchHeader, walk_research_header
 from mvcodec.core.syntax.sps import Sps
 
 _MAX_MARKING_OPERATIONS = 72
@@ -94,6 +95,7 @@ class SliceHeader:
     disable_deblocking_filter_idc: int = 0
     slice_alpha_c0_offset_div2: int = 0
     slice_beta_offset_div2: int = 0
+    research: ResearchHeader | None = None
 
     @property
     def is_base_view(self) -> bool:
@@ -205,6 +207,10 @@ def _walk_rest(syntax: Syntax, header: SliceHeader) -> None:
     if pps.deblocking_filter_control_present_flag and syntax.ue(header, "disable_deblocking_filter_idc", 2) != 1:
         syntax.se(header, "slice_alpha_c0_offset_div2", -6, 6)
         syntax.se(header, "slice_beta_offset_div2", -6, 6)
+    if header.nal_unit_type == NalType.RESEARCH:
+        header.research = header.research or ResearchHeader()
+        lengths = header.num_ref_idx_active[: header.list_count]
+        walk_research_header(syntax, header.research, lengths, header.first_mb_in_slice == 0)
 
 
 def _walk_picture_order(syntax: Syntax, header: SliceHeader) -> None:

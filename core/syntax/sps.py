@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from mvcodec.core.errors import DamagedStreamError
 from mvcodec.core.frame import VideoFormat
 from mvcodec.core.limits import MAX_REFERENCES, check_view_count
+from mvcodec.core.syntax import research
 from mvcodec.core.syntax.bits import SE_MAX, UE_MAX, Syntax, SyntaxReader, SyntaxWriter
 from mvcodec.core.syntax.levels import LEVELS
 from mvcodec.core.syntax.nal import NalType, NalUnit
@@ -107,6 +108,10 @@ class Sps:
     views: list[View] = field(default_factory=list)
     level_values: list[LevelValue] = field(default_factory=list)
     """Left empty, the writer signals `level_idc` for the operation point of all views."""
+    tools: tuple[int, ...] = ()
+    """In a research stream, where NAL type 31 carries the subset set: the numbers of its tools."""
+    views_interlock: bool = False
+    """Whether, by a research tool, any further view may depend on any other."""
 
     @property
     def width_in_mbs(self) -> int:
@@ -140,6 +145,8 @@ class Sps:
 
     @property
     def profile_name(self) -> str:
+        if self.tools:
+            return f"mvcodec research {research.VERSION}"
         if self.profile_idc == 66 and self.constraint_set_flags & 0x40:
             return "Constrained Baseline"
         return PROFILE_NAMES.get(self.profile_idc, f"profile {self.profile_idc}")
@@ -171,6 +178,8 @@ class Sps:
     def required_views(self, view_ids: set[int]) -> set[int]:
         """`view_ids` and every view that they depend on, directly or not (H.8.5.1, H.8.5.2)."""
         required = set(view_ids)
+        if self.views_interlock and required - {self.views[0].view_id}:
+            return {view.view_id for view in self.views}
         for view in reversed(self.views):
             if view.view_id in required:
                 required |= view.all_refs
@@ -185,13 +194,16 @@ def write_sps(sps: Sps) -> NalUnit:
         _walk_mvc_extension(writer, sps)
         writer.present("mvc_vui_parameters_present_flag", False)
         writer.present("additional_extension2_flag", False)
+    if sps.tools:
+        return NalUnit(NalType.RESEARCH, 3, research.pack_sequence_unit(sps.tools, writer.finish()))
     return NalUnit(NalType.SUBSET_SPS if sps.views else NalType.SPS, 3, writer.finish())
 
 
 def read_sps(nal: NalUnit) -> Sps:
     """Read a sequence parameter set or a subset one. Only those of the MVC profiles get `views`."""
-    reader, sps = SyntaxReader(nal.rbsp), Sps()
-    is_subset = nal.nal_unit_type == NalType.SUBSET_SPS
+    tools, rbsp = research.unpack_sequence_unit(nal.rbsp) if nal.nal_unit_type == NalType.RESEARCH else ((), nal.rbsp)
+    reader, sps = SyntaxReader(rbsp), Sps(tools=tools)
+    is_subset = nal.nal_unit_type != NalType.SPS
     try:
         _walk_sps_data(reader, sps)
     except DamagedStreamError:
