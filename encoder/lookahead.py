@@ -25,6 +25,10 @@ SCENE_CUT = 0.85
 """A frame starts a new scene if predicting it from the one before costs this share of coding it alone."""
 LONG_RUN = 0.93
 """A run of B pictures is halved while its key picture's prediction costs more than this share."""
+VIEW_SPREAD = 0.4
+"""How far dependence may take a picture's mean QP from that of all views."""
+PREDICTED_KEY = -0.5
+"""At equal QP, a key picture that is predicted from another view comes out worse than its reference."""
 
 _MOST_VIEW_MATCHES = 4
 _FADE = 0.75
@@ -190,8 +194,17 @@ class Lookahead:
                 rows, columns = shot.costs.shape
                 worth = inherited[planned.unit.index, plan.position]
                 preview.settle_worth(worth, shot.qp_offsets, shot.intra_costs, worth.size, STRENGTH)
-                if self._options.bitrate:
-                    shot.cost_at_qp_0 = float((shot.costs * np.exp2(shot.qp_offsets / -6)).sum())
                 for key, match in shot.matches.items():
                     if key in inherited:
                         preview.propagate(inherited[key], match.field, worth, columns, rows)
+            self._level_views(planned)
+
+    def _level_views(self, planned: PlannedUnit) -> None:
+        """Dependence between views decides which blocks get the bits, but may not leave a view far behind."""
+        means = [float(shot.qp_offsets.sum()) / shot.qp_offsets.size for shot in planned.shots]
+        for plan in self._views.plans:
+            view, kin = plan.position, self._views.kin[plan.position]
+            excess = means[view] - sum(means[other] for other in kin) / len(kin)
+            is_predicted = bool(self._views.refs(plan, planned.unit.is_anchor)[0])
+            lead = PREDICTED_KEY * (is_predicted and planned.unit.level == 0)
+            planned.shots[view].qp_offsets += np.float32(min(max(excess, -VIEW_SPREAD), VIEW_SPREAD) - excess + lead)

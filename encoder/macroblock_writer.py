@@ -38,6 +38,9 @@ _INTRA_TYPE_CONTEXTS = np.array([[3, 4, 5, 6, 7], [1, 2, 2, 3, 3]], np.uint8)
 _B_16X8_TYPE = np.array([[4, 8, 12], [10, 6, 14], [16, 18, 20]], np.uint8)
 """mb_type by the lists of the two parts (Table 7-14). The 8x16 type is the next."""
 
+_B_SUB_TYPE = np.array([[1, 4, 5, 10], [2, 6, 7, 11], [3, 8, 9, 12]], np.uint8)
+"""sub_mb_type by the lists and the sub-partition (Table 7-18)."""
+
 _B_INTRA, _B_L1_L0_8X16, _B_8X8 = 13, 14, 15
 
 
@@ -119,7 +122,7 @@ def _write_intra_modes(cabac: Cabac, s: Slice) -> None:
 
 @inline
 def _write_sub_type(cabac: Cabac, s: Slice, quadrant: int) -> None:
-    """B slices use no parts below 8x8."""
+    """Table 9-38. Parts below 8x8 have only one list, as levels from 3.1 on demand."""
     mb = s.mb
     if s.list_count == 1:
         partition = mb.sub_partition[quadrant]
@@ -131,12 +134,19 @@ def _write_sub_type(cabac: Cabac, s: Slice, quadrant: int) -> None:
         return
     direct, lists = (mb.direct >> quadrant) & 1, _lists_used(mb, quadrant)
     put(cabac, ctx.SUB_MB_TYPE_B, 1 - direct)
-    if not direct:
-        put(cabac, ctx.SUB_MB_TYPE_B + 1, lists == 2)
-        if lists == 2:
-            put(cabac, ctx.SUB_MB_TYPE_B + 2, 0)
-            put(cabac, ctx.SUB_MB_TYPE_B + 3, 0)
-        put(cabac, ctx.SUB_MB_TYPE_B + 3, lists & 1)
+    if direct:
+        return
+    sub_type = _B_SUB_TYPE[lists][mb.sub_partition[quadrant]]
+    put(cabac, ctx.SUB_MB_TYPE_B + 1, sub_type > 2)
+    if sub_type <= 2:
+        put(cabac, ctx.SUB_MB_TYPE_B + 3, sub_type - 1)
+        return
+    put(cabac, ctx.SUB_MB_TYPE_B + 2, sub_type > 6)
+    if sub_type > 6:
+        put(cabac, ctx.SUB_MB_TYPE_B + 3, sub_type > 10)
+    if sub_type <= 10:
+        put(cabac, ctx.SUB_MB_TYPE_B + 3, ((sub_type + 1) >> 1) & 1)
+    put(cabac, ctx.SUB_MB_TYPE_B + 3, (sub_type + 1) & 1)
 
 
 @inline

@@ -19,6 +19,7 @@ from mvcodec.core.simd import copy_record, count_ones, scratch, splat, store, tr
 from mvcodec.encoder.coder import DIRECT_MODE, Coder, begin_candidate, in_satd, within
 from mvcodec.encoder.distortion import satd
 from mvcodec.encoder.part_search import WHOLE_SLOT, all_references, reference_at, search_part
+from mvcodec.encoder.scan import highest_bit
 from mvcodec.encoder.search.block import UNREACHED
 
 _MOST_VECTORS = 8
@@ -58,14 +59,16 @@ def _take_direct(c: Coder, quadrant: int) -> None:
 
 @kernel
 def _split_quadrant(c: Coder, quadrant: int, cost: int, spare_vectors: int) -> int:
-    """Try parts below 8x8 on the quadrant's reference. Returns the new cost."""
+    """Try parts below 8x8 on the quadrant's better reference. Returns the new cost."""
     mb, kept = c.slice.mb, scratch(Macroblock, 1)[0]
     allowed = _references_of(mb, quadrant)
+    first, last = reference_at(c, trailing_zeros(allowed)), reference_at(c, highest_bit(allowed))
+    allowed = allowed & -allowed if first.cost <= last.cost else 1 << highest_bit(allowed)
     ref_cost = in_satd(c, reference_at(c, trailing_zeros(allowed)).ref_bits)
     copy_record(kept, mb)
     for partition in range(ROWS, QUARTERS + (spare_vectors >= 3)):
         width, height = part_size(partition, 2)
-        split_cost = ref_cost + in_satd(c, 2)
+        split_cost = ref_cost + in_satd(c, 4 * c.slice.list_count - 2)
         for corner in range(4):
             if is_part_start(partition, corner):
                 block = FIRST_BLOCK[quadrant] + (FIRST_BLOCK[corner] >> 1)
@@ -84,7 +87,7 @@ def _search_quarters(c: Coder, allowed: int, limit: int) -> int:
     begin_candidate(c, candidate, INTER)
     candidate.mb.partition = QUARTERS
     is_b = s.list_count == 2
-    total, spare_vectors = in_satd(c, 4 + 3 * is_b), _MOST_VECTORS - 4
+    total, spare_vectors = in_satd(c, 4 + 3 * is_b), _MOST_VECTORS - 4 * s.list_count
     for quadrant in range(4):
         offset = block_offset(FIRST_BLOCK[quadrant], 16)
         direct_cost = UNREACHED
@@ -95,9 +98,10 @@ def _search_quarters(c: Coder, allowed: int, limit: int) -> int:
             cost = search_part(c, FIRST_BLOCK[quadrant], 2, 2, allowed) + in_satd(c, 1 + 2 * is_b)
         if direct_cost <= cost:
             _take_direct(c, quadrant)
-        elif c.effort.small_parts and not is_b and spare_vectors > 0:
-            cost = _split_quadrant(c, quadrant, cost, spare_vectors)
-            spare_vectors -= (1 << count_ones(candidate.mb.sub_partition[quadrant])) - 1
+        elif c.effort.small_parts and spare_vectors + is_b > 0:
+            cost = _split_quadrant(c, quadrant, cost, spare_vectors + is_b)
+        vectors = count_ones(_references_of(candidate.mb, quadrant)) << count_ones(candidate.mb.sub_partition[quadrant])
+        spare_vectors += s.list_count - vectors
         total += min(cost, direct_cost)
         if total > limit:
             return UNREACHED

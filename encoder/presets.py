@@ -50,7 +50,7 @@ class Effort(Record):
     halves_margin: float
     """16x8 and 8x16 are tried if four quadrants come this close to the whole."""
     small_parts: bool
-    """8x4, 4x8 and 4x4, in P pictures."""
+    """8x4, 4x8 and 4x4."""
     mode_margin: float
     """Which inter modes are quantised and compared by rate and distortion."""
     both_transforms: bool

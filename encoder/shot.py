@@ -55,8 +55,11 @@ class Shot:
     qp_offsets: NDArray[np.float32]
     matches: dict[PictureKey, Match] = field(default_factory=dict)
     weights: dict[PictureKey, Weights] = field(default_factory=dict)
-    cost_at_qp_0: float = 0.0
-    """The sum of `costs`, each divided by the quantiser step that its QP offset stands for."""
+
+    @property
+    def cost_at_qp_0(self) -> float:
+        """The sum of `costs`, each divided by the quantiser step that its QP offset stands for."""
+        return float((self.costs * np.exp2(self.qp_offsets / -6)).sum())
 
     def frame(self) -> Frame:
         picture = self.source.picture
