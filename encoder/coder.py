@@ -85,6 +85,9 @@ class Coder(Record):
     lambda_scale: float
     chroma_weight: float
     allows_pcm: bool
+    compares_direct_modes: bool
+    temporal_lead: float
+    """By how many bits temporal direct prediction beat spatial in the macroblocks that were compared."""
     qp: int
     bit_cost: float
     """Lambda for a 256th of a bit."""

@@ -44,6 +44,22 @@ from mvcodec.encoder.tool_decision import try_sample_tools, try_tool_motions
 
 _CERTAIN_SKIP_BITS = 8
 """No other mode costs fewer bits than this, so it cannot win against an error that is worth less."""
+_LARGEST_LEAD = 16.0
+"""In bits. Where one direct mode is worse by more, a vector would be sent instead."""
+
+
+@kernel
+def _compare_direct_modes(c: Coder, error_in_bits: float) -> None:
+    """Also predict with the direct mode that the slice does not use, for later pictures to learn from."""
+    s, other, lead = c.slice, c.candidates[DIRECT_MODE], -_LARGEST_LEAD
+    begin_candidate(c, other, SKIP)
+    s.direct_spatial = not s.direct_spatial
+    if derive_direct(s, 15):
+        predict_candidate(c, other)
+        other_error = (other.luma_error + other.chroma_error) / (c.bit_cost * BIT)
+        lead = min(max(error_in_bits - other_error, -_LARGEST_LEAD), _LARGEST_LEAD)
+    s.direct_spatial = not s.direct_spatial
+    c.temporal_lead += lead if s.direct_spatial else -lead
 
 
 @inline
@@ -62,6 +78,8 @@ def _try_derived_motion(c: Coder) -> bool:
     error_in_bits = (skip.luma_error + skip.chroma_error) / (c.bit_cost * BIT)
     skip.cost = skip.luma_error + skip.chroma_error + header_cost(c, skip)
     c.best = skip
+    if c.compares_direct_modes and (s.mb_x + 2 * s.mb_y) & 3 == 0:
+        _compare_direct_modes(c, error_in_bits)
     if error_in_bits < _CERTAIN_SKIP_BITS:
         return True
     copy_prediction(direct, skip)

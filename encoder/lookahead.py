@@ -198,6 +198,7 @@ class Lookahead:
                     if key in inherited:
                         preview.propagate(inherited[key], match.field, worth, columns, rows)
             self._level_views(planned)
+            planned.forecast = None
 
     def _level_views(self, planned: PlannedUnit) -> None:
         """Dependence between views decides which blocks get the bits, but may not leave a view far behind."""

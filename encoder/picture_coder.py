@@ -91,8 +91,14 @@ class PictureCoder:
         lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
         self._aim_references(coder, plan, shot)
 
+        if plan.chooses_direct:
+            plan.header.direct_spatial_mv_pred_flag = not _favours_temporal_direct(plan)
+        coder.compares_direct_modes, coder.temporal_lead = plan.chooses_direct and plan.header.nal_ref_idc > 0, 0.0
+
         qps = qp_map.ravel()
         slices = [self._code_slice(workspace, plan, lists, qps, *extent) for extent in pairwise(self._slice_starts)]
+        if coder.compares_direct_modes:
+            plan.target.temporal_lead = 4 * coder.temporal_lead / qps.size
         if plan.header.research:
             self._tools.finish_picture(coder, slices[0][0], float(qps.mean()))
         # JM warns unless each view starts with the long start code. The packer gives the base view its own.
@@ -177,6 +183,12 @@ class PictureCoder:
 def _picture(target: Target | None) -> Picture:
     assert target is not None and target.lease is not None
     return target.lease.picture
+
+
+def _favours_temporal_direct(plan: PicturePlan) -> bool:
+    """Go by the nearest references, which are finished whatever the number of threads."""
+    leads = [entries[0].picture.temporal_lead for entries in plan.lists if entries[0].picture]
+    return any(leads) and min(lead for lead in leads if lead is not None) > 0
 
 
 def _resolved(entry: Reference[Target]) -> Reference[Picture]:

@@ -31,6 +31,8 @@ class Target:
     key: PictureKey
     lease: Lease | None = None
     task: Future | None = None
+    temporal_lead: float | None = None
+    """For a picture that compared the direct modes: the bits that temporal prediction would save a macroblock."""
 
 
 @dataclass
@@ -45,6 +47,8 @@ class PicturePlan:
     lists: list[list[Reference[Target]]]
     target: Target
     is_referenced: bool
+    chooses_direct: bool
+    """Whether its direct mode is still open. MVC allows temporal direct prediction only in the base view."""
 
 
 class PicturePlanner:
@@ -54,6 +58,7 @@ class PicturePlanner:
         self._sets, self._views, self._options = sets, views, options
         settings = settings_of(options.preset)
         self._bi_key_pictures = settings["bi_key_pictures"] and options.structure == "hierarchical"
+        self._chooses_direct = settings["chooses_direct"] and options.direct == "auto"
         self._refs = options.refs or settings["refs"]
         self._tools = {tool.name for tool in sets.tools}
         self._buffers: list[ReferenceBuffer[Target]] = [ReferenceBuffer() for _ in views.plans]
@@ -94,7 +99,8 @@ class PicturePlanner:
         target = Target((unit.index, view.position))
         buffer.mark(header, target, poc)
         referenced = unit.is_reference and self._options.keyint > 1 or self._views.is_referenced(view, unit.is_anchor)
-        return PicturePlan(view, self._views.order[view.position], header, poc, lists, target, referenced)
+        chooses = self._chooses_direct and header.is_base_view and bool(unit.future)
+        return PicturePlan(view, self._views.order[view.position], header, poc, lists, target, referenced, chooses)
 
     def _lists(
         self,

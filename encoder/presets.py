@@ -15,6 +15,7 @@ TABLE: dict[str, tuple[Any, Any, Any]] = {
     "part_search":       ("diamond", "diamond", "hex"),
     "lookahead":         (16,    32,     48),
     "bi_key_pictures":   (False, True,   True),
+    "chooses_direct":    (False, True,   True),
     "early_skip":        (60.0,  30.0,   0.0),
     "reference_margin":  (0.1,   0.25,   0.6),
     "part_margin":       (0.1,   0.3,    2.0),

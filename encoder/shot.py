@@ -13,6 +13,7 @@ from mvcodec.core.jit import records
 from mvcodec.core.picture import COMPLETE
 from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder import preview
+from mvcodec.encoder.bitrate import Forecast
 from mvcodec.encoder.pool import Lease, PicturePool
 from mvcodec.encoder.search import patterns
 from mvcodec.encoder.search.block import Search
@@ -56,11 +57,6 @@ class Shot:
     matches: dict[PictureKey, Match] = field(default_factory=dict)
     weights: dict[PictureKey, Weights] = field(default_factory=dict)
 
-    @property
-    def cost_at_qp_0(self) -> float:
-        """The sum of `costs`, each divided by the quantiser step that its QP offset stands for."""
-        return float((self.costs * np.exp2(self.qp_offsets / -6)).sum())
-
     def frame(self) -> Frame:
         picture = self.source.picture
         return picture.to_frame(0, 0, picture.width, picture.height)
@@ -80,6 +76,8 @@ class PlannedUnit:
     unit: Unit
     shots: list[Shot]
     side: Sequence[SideData]
+    forecast: Forecast | None = None
+    """Of its bits, as long as the QP offsets stay as they are."""
 
 
 class Previewer:

@@ -12,6 +12,7 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.encoder.bitrate import PassLog
 from mvcodec.encoder.cross_references import paper_count
 from mvcodec.encoder.level import Demands
 from mvcodec.encoder.lookahead import Lookahead
@@ -21,7 +22,7 @@ from mvcodec.encoder.parameters import ParameterSets
 from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices, PictureCoder
 from mvcodec.encoder.picture_plan import PicturePlanner
 from mvcodec.encoder.presets import settings_of
-from mvcodec.encoder.rate_control import PassLog, RateControl
+from mvcodec.encoder.rate_control import RateControl
 from mvcodec.encoder.shot import Previewer
 from mvcodec.encoder.structure import Structure, Unit
 from mvcodec.encoder.tasks import Tasks
@@ -67,7 +68,7 @@ class StreamEncoder:
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
         self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window)
-        self._rate = RateControl(options, float(format.fps), first_pass)
+        self._rate = RateControl(options, float(format.fps), plans, first_pass)
         self._planner = PicturePlanner(sets, views, options)
         demands = Demands(
             columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
@@ -158,7 +159,7 @@ class StreamEncoder:
         while len(self._in_flight) > leave:
             unit, side, tasks = self._in_flight.popleft()
             pictures = [task.result() for task in tasks]
-            self._rate.spent(sum(each.picture.bits for each in pictures) + self._packer.overhead_bits(unit))
+            self._rate.spent([each.picture.bits for each in pictures], self._packer.overhead_bits(unit))
             yield from self._packer.add(CodedUnit(unit, side, pictures))
 
 
