@@ -163,6 +163,11 @@ def multiply_pairs(a: Vec, b: Vec) -> Vec:
 
 
 @_primitive
+def total_difference(a: Vec, b: Vec) -> int:
+    """The sum of the absolute differences of two vectors of 16 or more bytes."""
+
+
+@_primitive
 def total(vector: Vec) -> Any:
     """The sum of the lanes, in the lanes' own type: widen first where it may overflow."""
 

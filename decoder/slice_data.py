@@ -1,61 +1,25 @@
 """The loop over a slice's macroblocks (7.3.4), which also deblocks the rows behind it."""
 
-import ctypes
-
 from mvcodec.core.cabac_tables import INITIAL_STATES, MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
 from mvcodec.core.contexts import skip_context
 from mvcodec.core.deblock import finish_row
 from mvcodec.core.jit import I8, U8, Ptr, inline, kernel
-from mvcodec.core.macroblock import NO_REFERENCE, Macroblock, mv_x, mv_y
+from mvcodec.core.macroblock import NO_REFERENCE
 from mvcodec.core.picture import Picture
-from mvcodec.core.simd import clear_record, prefetch, splat, store, view
-from mvcodec.core.slice import Slice, start_macroblock
+from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
+from mvcodec.core.simd import clear_record, splat, store, view
+from mvcodec.core.slice import start_macroblock
 from mvcodec.core.tools.state import finish_macroblock
 from mvcodec.decoder.bitstream import read_ue
 from mvcodec.decoder.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
 from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
 from mvcodec.decoder.slice_state import SliceDecoder
 
-_AHEAD = 96
-_RECORD_BYTES = ctypes.sizeof(Macroblock)
-
 
 @inline
 def _has_overrun(d: SliceDecoder) -> bool:
     stream = d.cabac.stream
     return stream.position - d.cabac.spare > 8 * stream.size if d.uses_cabac else stream.position > stream.end
-
-
-@inline
-def _prefetch_blocks(picture: Picture, x: int, y: int, turn: int) -> None:
-    """A quarter of the rows of the block at (x, y). A cache line spans four macroblocks, which take turns."""
-    stride = picture.stride
-    luma, chroma = picture.luma + (y + 4 * turn) * stride + x, picture.chroma + ((y >> 1) + 2 * turn) * stride + x
-    for row in range(4):
-        prefetch(luma + row * stride)
-    prefetch(chroma)
-    prefetch(chroma + stride)
-
-
-@inline
-def _prefetch_ahead(s: Slice, address: int) -> None:
-    """The samples and records that the next macroblocks will write, and the co-located records."""
-    _prefetch_blocks(s.picture, 16 * s.mb_x + _AHEAD, 16 * s.mb_y, s.mb_x & 3)
-    for offset in range(0, _RECORD_BYTES, 64):
-        prefetch(view(s.picture.mbs + address + 4, U8) + offset)
-    if s.list_count == 2:
-        for offset in range(0, 192, 64):
-            prefetch(view(s.lists[1][0].picture.mbs + address + 4, U8) + offset)
-
-
-@inline
-def _prefetch_references(s: Slice) -> None:
-    """What the next macroblocks will read if they move like this one."""
-    for which in range(2):
-        ref, mv = s.mb.ref[which][0], s.mb.mv[which][0]
-        if ref >= 0:
-            x, y = 16 * s.mb_x + (mv_x(mv) >> 2) + _AHEAD, 16 * s.mb_y + (mv_y(mv) >> 2) + 3
-            _prefetch_blocks(s.lists[which][ref].picture, x, y, s.mb_x & 3)
 
 
 @kernel
@@ -70,7 +34,7 @@ def decode_slice_data(d: SliceDecoder, context_table: int, limit: int) -> int:
     mb_x, mb_y, skip_run = s.first_mb % width, s.first_mb // width, -1
     for address in range(s.first_mb, limit):
         start_macroblock(s, mb_x, mb_y)
-        _prefetch_ahead(s, address)
+        prefetch_ahead(s, address)
         if s.list_count and d.uses_cabac:
             skip_run = read_bin(d.cabac, skip_offset + skip_context(s))
         elif s.list_count and skip_run < 0:
@@ -81,7 +45,7 @@ def decode_slice_data(d: SliceDecoder, context_table: int, limit: int) -> int:
             decode_macroblock(d)
         if d.tools.count:
             finish_macroblock(d.tools)
-        _prefetch_references(s)
+        prefetch_references(s)
         if stream.corrupt or _has_overrun(d):
             stream.corrupt = True
             return address

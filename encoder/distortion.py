@@ -22,6 +22,7 @@ from mvcodec.core.simd import (
     splat,
     store,
     total,
+    total_difference,
     trailing_zeros,
     where,
 )
@@ -30,7 +31,7 @@ from mvcodec.core.simd import (
 @inline
 def sad_of(source: Ptr[U8], other: Ptr[U8], stride: int, width: Const, height: Const) -> int:
     """The sum of absolute differences of a block of constant size."""
-    return total(abs(i32(load_rows(source, 16, width, height)) - i32(load_rows(other, stride, width, height))))
+    return total_difference(load_rows(source, 16, width, height), load_rows(other, stride, width, height))
 
 
 @inline

@@ -5,6 +5,7 @@ A block that later pictures, or other views, are predicted from passes its quali
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -16,7 +17,7 @@ from mvcodec.encoder import preview
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.shot import Instant, Match, PlannedUnit, Previewer, Shot
 from mvcodec.encoder.structure import Structure, Unit
-from mvcodec.encoder.views import Dependencies
+from mvcodec.encoder.views import Dependencies, ViewPlan
 from mvcodec.encoder.weights import Weights, estimate_weights
 
 STRENGTH = 1.7
@@ -56,9 +57,8 @@ class Lookahead:
 
     def push(self, frames: Sequence[Frame], side: Sequence[SideData], side_in_force: Sequence[SideData]) -> int:
         """Add a frame of each view. Returns how many units at the front of `planned` are ready."""
-        self._instants[self._count] = Instant(
-            [self._previewer.take_in(frame) for frame in frames], tuple(side), side_in_force
-        )
+        shots = self._previewer.map(self._previewer.take_in, frames)
+        self._instants[self._count] = Instant(shots, tuple(side), side_in_force)
         self._count += 1
         while self._count - self._structure.next_index >= self._structure.longest_run:
             self._plan_run()
@@ -85,8 +85,9 @@ class Lookahead:
         length, scene_cut = min(self._structure.longest_run, self._count - first), False
         if first and self._adaptive:
             length, scene_cut = self._cut_run(first, length)
-        for unit in self._structure.plan(length, scene_cut):
-            self._analyse(unit)
+        units = self._structure.plan(length, scene_cut)
+        self._previewer.map(partial(self._analyse_view, units), self._views.plans)
+        for unit in units:
             shots, side, side_in_force = self._instants[unit.index]
             self.planned.append(PlannedUnit(unit, shots, side_in_force if unit.is_anchor else side))
         self._probes.clear()
@@ -132,8 +133,9 @@ class Lookahead:
             guess = (known.vectors.view(np.int16) * ((index - reference) / distance)).astype(np.int16).view(np.int32)
         return self._previewer.match(self._shot(index, view), self._shot(reference, view), guess)
 
-    def _analyse(self, unit: Unit) -> None:
-        for plan in self._views.plans:
+    def _analyse_view(self, units: list[Unit], plan: ViewPlan) -> None:
+        """It changes only what belongs to its view, so the views can be analysed at once."""
+        for unit in units:
             view, shot = plan.position, self._shot(unit.index, plan.position)
             for reference in (*unit.past[:1], *unit.future[:1]):
                 probe = self._probes.pop((unit.index, reference), None) if view == self._base else None

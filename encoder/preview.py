@@ -16,7 +16,8 @@ from mvcodec.encoder.search.subsample import measure, step_around, try_vector
 
 _INTRA_PENALTY = 24
 """A block's mode and DC level cost something even when it is flat."""
-_GOOD_MATCH = 48
+_GOOD_MATCH = 80
+"""A block whose predicted vector costs about this little is not searched."""
 
 
 class Field(Record):
@@ -87,17 +88,16 @@ def match_blocks(
             set_predicted(search, seeds[0])
             search.mv = seeds[0]
             measure(search)
-            if search.cost > _GOOD_MATCH:
+            if search.cost > _GOOD_MATCH + (intra_cost[at] >> 3):
                 search.cost = UNREACHED
                 search_from(search, seeds, 7)
-                if 2 * search.cost > intra_cost[at] and (x + y) & 3 == 0:
+                if 2 * search.cost > intra_cost[at] + 4 * _GOOD_MATCH and (x + y) & 3 == 0:
                     uneven_multi_hexagon(search)
                     search.mv = make_mv(4 * search.x, 4 * search.y)
                 measure(search)
                 try_vector(search, seeds[0])
                 if search.mv & 0x30003 == 0:
                     step_around(search, 2)
-                step_around(search, 1)
             vectors[at], field.costs[at] = search.mv, search.cost
 
 

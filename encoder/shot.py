@@ -1,8 +1,9 @@
 """An input picture, and what the look-ahead learns about it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,9 @@ from mvcodec.encoder.search import patterns
 from mvcodec.encoder.search.block import Search
 from mvcodec.encoder.structure import Unit
 from mvcodec.encoder.weights import Weights
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 PictureKey = tuple[int, int]
 """A frame number and a view's position."""
@@ -83,12 +87,25 @@ class PlannedUnit:
 class Previewer:
     """Takes frames in, and compares them at half size."""
 
-    def __init__(self, columns: int, rows: int) -> None:
+    def __init__(self, columns: int, rows: int, threads: int = 1) -> None:
         self._size = columns, rows
+        self._helpers = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._sources = PicturePool(columns, rows, half_planes=False, mbs=False)
         self._smalls = PicturePool((columns + 1) // 2, (rows + 1) // 2, half_planes=True, mbs=False)
-        self._search = Search(range=32, bit_cost=_BIT_COST, vertical_limit=128)
-        self._search.pattern = patterns.hexagon
+
+    def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Do the work for each view, sharing it with other threads if there are any."""
+        if self._helpers is None:
+            return [work(item) for item in items]
+        offered = [self._helpers.submit(work, item) for item in items[:0:-1]]
+        results = [work(items[0])]
+        for item, future in zip(items[1:], reversed(offered), strict=True):
+            results.append(work(item) if future.cancel() else future.result())
+        return results
+
+    def close(self) -> None:
+        if self._helpers is not None:
+            self._helpers.shutdown(wait=False, cancel_futures=True)
 
     def take_in(self, frame: Frame) -> Shot:
         source, small = self._sources.take(), self._smalls.take()
@@ -111,7 +128,8 @@ class Previewer:
         )
         found.field.reference = reference.small.picture
         found.field.vectors, found.field.costs, found.field.shares = vectors, found.costs, found.shares
-        preview.match_blocks(found.field, self._search, shot.small.picture, shot.intra_costs, *self._size, global_mv)
+        search = Search(range=32, bit_cost=_BIT_COST, vertical_limit=128, pattern=patterns.hexagon)
+        preview.match_blocks(found.field, search, shot.small.picture, shot.intra_costs, *self._size, global_mv)
         return found
 
     def choose_references(self, shot: Shot) -> None:

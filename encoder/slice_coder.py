@@ -2,12 +2,14 @@
 
 from mvcodec.core.deblock import finish_row
 from mvcodec.core.jit import I16, inline, kernel
-from mvcodec.core.macroblock import ALL_CODED, I_16X16, I_PCM
+from mvcodec.core.macroblock import ALL_CODED, I_16X16, I_PCM, mv_x, mv_y
+from mvcodec.core.prefetch import AHEAD, prefetch_ahead, prefetch_blocks
 from mvcodec.core.reconstruct import add_residual
 from mvcodec.core.simd import (
     copy_record,
     load,
     load_rows,
+    prefetch,
     store,
     store_rows,
     total,
@@ -19,6 +21,7 @@ from mvcodec.encoder.cabac import BIT, put_terminate, start_engine
 from mvcodec.encoder.coder import CHROMA, Coder, begin_candidate, header_cost, set_lambda, set_qp
 from mvcodec.encoder.decision import decide
 from mvcodec.encoder.macroblock_writer import write_header, write_samples
+from mvcodec.encoder.part_search import WHOLE_SLOT
 from mvcodec.encoder.rates import update_rates
 from mvcodec.encoder.residual_writer import write_residual
 
@@ -39,6 +42,24 @@ def _load_source(c: Coder) -> None:
     stride = original.stride
     store(c.source, load_rows(original.luma + 16 * (s.mb_y * stride + s.mb_x), stride, 16, 16))
     store(c.source + CHROMA, load_rows(original.chroma + 8 * s.mb_y * stride + 16 * s.mb_x, stride, 16, 8))
+
+
+@inline
+def _prefetch(c: Coder, address: int) -> None:
+    """The next macroblocks' own memory, and all four planes of each reference where the last search ended."""
+    s, turn = c.slice, c.slice.mb_x & 3
+    prefetch_ahead(s, address)
+    prefetch_blocks(c.original, 16 * s.mb_x + AHEAD, 16 * s.mb_y, turn)
+    for which in range(s.list_count):
+        for ref in range(s.list_length[which]):
+            r = c.references[which][ref]
+            if r.twin < 0:
+                picture, mv = r.search.picture, r.found[WHOLE_SLOT]
+                x, y = 16 * s.mb_x + (mv_x(mv) >> 2) + AHEAD, 16 * s.mb_y + (mv_y(mv) >> 2) + 3
+                prefetch_blocks(picture, x, y, turn)
+                for plane in range(1, 4):
+                    for row in range(y + 4 * turn, y + 4 * turn + 4):
+                        prefetch(picture.luma + plane * picture.half_plane_step + row * picture.stride + x)
 
 
 @inline
@@ -122,6 +143,7 @@ def code_slice(c: Coder, end_mb: int) -> None:
             refreshed_at = cabac.length
             update_rates(c.rates, cabac)
         start_macroblock(s, mb_x, mb_y)
+        _prefetch(c, address)
         _load_source(c)
         _decide_within_limit(c, c.qp_map[address])
         _write(c)

@@ -67,14 +67,15 @@ class StreamEncoder:
 
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
-        self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window)
+        threads = options.threads or available_cores()
+        self._previewer = Previewer(columns, rows, threads)
+        self._lookahead = Lookahead(self._previewer, structure, views, options, window)
         self._rate = RateControl(options, float(format.fps), plans, first_pass)
         self._planner = PicturePlanner(sets, views, options)
         demands = Demands(
             columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
         )
         self._packer = Packer(sets, demands, headers, options.checksums, min(_CHECKSUM_GROUP, affordable))
-        threads = options.threads or available_cores()
         self._tasks = Tasks(threads)
         self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2))
         self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Future[CodedSlices]]]] = deque()
@@ -138,6 +139,7 @@ class StreamEncoder:
     def close(self) -> None:
         self._closed = True
         self._tasks.close()
+        self._previewer.close()
 
     def _start(self, count: int) -> Iterator[Packet]:
         upcoming = self._lookahead.planned

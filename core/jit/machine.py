@@ -17,12 +17,20 @@ def cpu() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+@cache
+def _keep_conditional_moves() -> None:
+    """On x86 LLVM turns them into branches, which a codec's data then makes the processor mispredict."""
+    llvm.set_option("mvcodec", "-x86-cmov-converter=false")
+
+
 def target_machine() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple = llvm.get_process_triple()
     # Short addressing is safe for ELF, where the linker keeps each object in one piece and adds stubs for far calls.
     model = {"reloc": "pic", "codemodel": "small"} if triple.startswith("x86_64") and "linux" in triple else {}
+    if triple.startswith("x86"):
+        _keep_conditional_moves()
     name, features = cpu()
     return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=2, jit=True, **model)
 

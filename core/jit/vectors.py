@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder as Builder
 from numba.core import types
 
 from mvcodec.core import simd
+from mvcodec.core.jit.machine import cpu
 from mvcodec.core.jit.memory import access, advance, read, write
 from mvcodec.core.jit.values import (
     NOTHING,
@@ -296,6 +298,24 @@ def _multiply_pairs(builder: Builder, a: Value, b: Value) -> Value:
     products = Value(wide, builder.mul(left, right))
     first, second = shuffle(simd.even, builder, products), shuffle(simd.odd, builder, products)
     return Value(first.type, builder.add(first.llvm, second.llvm))
+
+
+@emits(simd.total_difference)
+def _total_difference(builder: Builder, a: Value, b: Value) -> Value:
+    """x86 has one instruction for this, which LLVM misses once it has moved half of the pattern out of a loop."""
+    lanes = a.type.lanes
+    if not llvm.get_process_triple().startswith("x86_64"):
+        wide = ir.VectorType(_INT, lanes)
+        difference = builder.sub(builder.zext(a.llvm, wide), builder.zext(b.llvm, wide))
+        sums = _intrinsic(builder, "abs", difference, _FALSE)
+    else:
+        step, family = (32, "avx2") if lanes > 64 and "+avx2" in cpu()[1] else (16, "sse2")
+        sums = ir.Constant(ir.VectorType(WORD, step // 8), None)
+        for start in range(0, lanes, step):
+            pieces = (_rearrange(builder, each.llvm, None, range(start, start + step)) for each in (a, b))
+            sums = builder.add(sums, call_symbol(builder, f"llvm.x86.{family}.psad.bw", sums.type, *pieces))
+    summed = call_symbol(builder, f"llvm.vector.reduce.add.{_suffix(sums.type)}", sums.type.element, sums)
+    return Value(types.int64, builder.zext(summed, WORD))
 
 
 @emits(simd.where)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 from mvcodec.core.errors import DamagedStreamError
 
 if TYPE_CHECKING:
-    from bitstring import Bits
+    pass
 
 UE_MAX = 2**32 - 2
 SE_MAX = 2**31 - 1
@@ -126,7 +126,7 @@ class SyntaxWriter(Syntax):
     reading = False
 
     def __init__(self) -> None:
-        self._codes: list[Bits] = []
+        self._codes: list[str] = []
 
     @property
     def position(self) -> int:
@@ -141,9 +141,9 @@ class SyntaxWriter(Syntax):
 
     def to_bytes(self, padding: int = 0) -> bytes:
         """What was written, filled up to a whole byte with the bit `padding`."""
-        from bitstring import Bits
-
-        return Bits.from_joined(self._codes + [_code("u1", padding)] * (-self.position % 8)).to_bytes()
+        text = "".join(self._codes)
+        text += str(padding) * (-len(text) % 8)
+        return int(text or "0", 2).to_bytes(len(text) // 8)
 
     def finish(self) -> bytes:
         """What was written, with rbsp_trailing_bits."""
@@ -158,7 +158,8 @@ def payload_bits(rbsp: bytes) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _code(descriptor: str, value: int) -> "Bits":
+def _code(descriptor: str, value: int) -> str:
+    """As text, which joins much faster than `Bits`."""
     from bitstring import Dtype
 
-    return Dtype(descriptor).pack(value)
+    return Dtype(descriptor).pack(value).bin

@@ -88,13 +88,13 @@ def vector_cost(search: Search, x: int, y: int) -> int:
 def _best_of(
     search: Search, x: int, y: int, offsets: Ptr[I16], count: int, scale: int, width: Const, height: Const
 ) -> int:
-    """The least cost, with the index of its point below it. A constant size keeps the source block in registers."""
+    """The least cost, with the index of its point below it. A constant size above 4 keeps the block in registers."""
     best, stride = UNREACHED << 8, search.picture.stride
     for index in range(count):
         at_x = min(max(x + scale * offsets[2 * index], search.min_x), search.max_x)
         at_y = min(max(y + scale * offsets[2 * index + 1], search.min_y), search.max_y)
         other = search.origin + at_y * stride + at_x
-        if width > 1:
+        if width > 4:
             cost = sad_of(search.source, other, stride, width, height)
         elif search.metric == SATD:
             cost = satd(search.source, other, stride, search.width, search.height)
@@ -119,7 +119,7 @@ def try_points(search: Search, x: int, y: int, offsets: Ptr[I16], count: int, sc
     elif size == 8 * 32 + 16:
         best = _best_of(search, x, y, offsets, count, scale, 8, 16)
     else:
-        best = _best_of(search, x, y, offsets, count, scale, 1, 1)
+        best = _best_of(search, x, y, offsets, count, scale, 4, 4)
     search.points += count
     if best >> 8 >= search.cost:
         return -1
