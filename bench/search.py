@@ -13,6 +13,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from mvcodec.bench.clip_arguments import add_clip_arguments, chosen_footage
 from mvcodec.bench.tables import number, text_table
 
 READS_FOOTAGE = True
@@ -21,9 +22,7 @@ _ANCHOR = "full"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("views", nargs="*", metavar="VIEW", help="the views of one clip")
-    parser.add_argument("--clip", action="append", default=[], help="a folder of views or a known clip; repeatable")
-    parser.add_argument("--footage", type=Path, default=Path(), metavar="DIR", help="where the known clips' files are")
+    add_clip_arguments(parser)
     parser.add_argument("--searches", nargs="+", metavar="NAME", help="those to compare (default: all)")
     parser.add_argument("--search-range", type=int, default=32, metavar="N", help="in samples (default: 32)")
     parser.add_argument("--search-cost", default="sad", metavar="sad|satd|mrsad", help="default: sad")
@@ -34,7 +33,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from mvcodec.bench.clips import SYNTHETIC, find_footage, footage_from_views
     from mvcodec.bench.plan import Configuration, Plan
     from mvcodec.bench.rd import run_plan
     from mvcodec.encoder.options import check_choice
@@ -43,10 +41,8 @@ def run(args: Namespace) -> dict[str, Any]:
     names = list(dict.fromkeys([_ANCHOR, *(args.searches or SEARCHES)]))
     for name in names:
         check_choice("searches", name, SEARCHES)
-    clips = [footage_from_views(args.views, args.reading)] if args.views else []
-    clips += [find_footage(text, args.reading, args.footage) for text in args.clip or [SYNTHETIC] * (not clips)]
     options = {name: getattr(args, name) for name in ("qp", "preset", "search_range", "search_cost")}
-    plan = Plan(tuple(clips), tuple(Configuration(name, {"search": name}) for name in names), options)
+    plan = Plan(tuple(chosen_footage(args)), tuple(Configuration(name, {"search": name}) for name in names), options)
     results = run_plan(plan, args.output, workers=args.jobs, progress=args.progress)
     macroblocks = {clip["name"]: -(-clip["width"] // 16) * -(-clip["height"] // 16) for clip in results["clips"]}
     searches = []

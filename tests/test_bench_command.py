@@ -4,9 +4,12 @@ import sys
 import pytest
 from footage import save
 
+import mvcodec
 from mvcodec.bench import search, speed
+from mvcodec.bench.experiments import tools
 from mvcodec.bench.peers import programs
 from mvcodec.bench.timing import Trial, summarise_trials
+from mvcodec.core.tools.registry import TOOLS
 
 
 def test_a_process_is_charged_its_own_time_and_memory(tmp_path):
@@ -60,14 +63,34 @@ def test_search_compares_with_full_search(command, tmp_path):
         (["codec", "--repeats", 0], "from 1 up"),
         (["codec", "--stream", "missing.264"], "missing.264"),
         (["search", "--searches", "hexx"], "did you mean hex"),
+        (["tools", "--parts", "papr"], "did you mean paper"),
+        (["tools", "--crf", 30, 30], "two or more"),
+        (["tools", "--cameras", "2x2"], "describes 4 views"),
     ],
 )
 def test_bad_arguments_get_one_line(command, words, cause):
     command("bench", *words).refused(cause)
 
 
-@pytest.mark.parametrize("words", [["bench"], ["bench", "codec"], ["bench", "search"], ["rd"], ["compare"]])
+@pytest.mark.parametrize(
+    "words", [["bench"], ["bench", "codec"], ["bench", "search"], ["bench", "tools"], ["rd"], ["compare"]]
+)
 def test_help_loads_no_numpy(words):
     done = subprocess.run([sys.executable, "-Ximporttime", "-m", "mvcodec", *words, "--help"], capture_output=True)
     assert b"examples:" in done.stdout
     assert b"numpy" not in done.stderr
+
+
+def test_tools_repeats_the_paper_and_measures_each_tool(command, tmp_path):
+    views = save(tmp_path / "view{view}.y4m")
+    result = command("bench", "tools", *views, "--crf", 20, 35, "--repeats", 1, "--json").json
+    rows = {(row["part"], row["name"]): row for row in result["comparisons"]}
+    assert {name for part, name in rows if part == "each"} > set(TOOLS)
+    assert rows["paper", "standard MVC"]["dependent_bd_rate"] < 0 and rows["paper", "--tools paper"]["bd_psnr"] > 0
+    assert rows["all", "no prefix units"]["bd_rate"] < 0 == rows["all", "no prefix units"]["dependent_bd_rate"]
+    assert {("without", "without wiener"), ("without", "with ic-mean")} < set(rows)
+    (point, _), (times,) = rows["all", "--tools all"]["clips"][0]["points"], result["times"]
+    assert point["size"] == len(mvcodec.encode(views, crf=20, keyint=16, tools="all"))
+    assert times["ratio"] == times["all_seconds"] / times["standard_seconds"]
+    assert all(words in tools.describe(result) for words in ("+0.8 dB", "direct2d in IBBP", "ratio"))
+    command("bench", "tools", views[0]).refused("one view")

@@ -125,7 +125,7 @@ def _measure(clip: Clip, options: EncoderOptions) -> dict[str, Any]:
             matched = _match(clip, replace(options, crf=crf))
         stream = _encode(clip, matched, replace(options, crf=crf))
         corrected, untouched = [], []
-        for unit, given, (coded, _) in zip(_decode(stream), clip.instants, matched, strict=True):
+        for unit, given, (coded, _) in zip(decoded_units(stream), clip.instants, matched, strict=True):
             undone = undo(unit)
             corrected += [score_frame(frame, unit.frames[view]) for view, frame in enumerate(coded)]
             untouched += [score_frame(frame, undone[view]) for view, frame in enumerate(given)]
@@ -173,7 +173,7 @@ def _encode(clip: Clip, matched: list[Matched], options: EncoderOptions) -> byte
     return b"".join(packet.data for packet in packets)
 
 
-def _decode(stream: bytes) -> Iterator[DecodedUnit]:
+def decoded_units(stream: bytes) -> Iterator[DecodedUnit]:
     decoder = StreamDecoder(strict=True, threads=1)
     try:
         yield from decoder.feed(stream)

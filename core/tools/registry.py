@@ -51,8 +51,10 @@ def register_tool(tool: Tool) -> None:
     for other in TOOLS.values():
         if (other.name == tool.name) != (other.number == tool.number):
             raise InputError(f"the tool {other.name} has the number {other.number}; choose another name and number")
-    if tool.name in SETS or (tool.propose is do_nothing) == (tool.flag_count is no_flags):
-        raise InputError(f"the tool {tool.name} needs a name of its own, and either propose or flag_count")
+    if tool.name in SETS or "," in tool.name or tool.name.split() != [tool.name]:
+        raise InputError(f"a tool cannot be called {tool.name!r}; give an unused name without commas or spaces")
+    if (tool.propose is do_nothing) == (tool.flag_count is no_flags):
+        raise InputError(f"the tool {tool.name} needs either propose or flag_count")
     if not (0 <= tool.value_count <= MOST_VALUES and 0 <= tool.raw_bits <= 15):
         raise InputError(f"the tool {tool.name} can send up to {MOST_VALUES} values, of up to 15 bits")
     TOOLS[tool.name] = tool

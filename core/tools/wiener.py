@@ -76,7 +76,7 @@ def _filter_picture(picture: Picture, luma: Plane, chroma: Plane, taps: Ptr[I16]
 
 
 @kernel
-def _halve_luma(guide: Ptr[U8], picture: Picture) -> None:
+def halve_luma(guide: Ptr[U8], picture: Picture) -> None:
     """The mean of the four luma samples at each chroma sample, twice, from one sample outside the picture on."""
     stride = picture.stride
     for y in range(-1, (picture.height >> 1) + 1):
@@ -90,7 +90,7 @@ def _halve_luma(guide: Ptr[U8], picture: Picture) -> None:
 def planes_of(picture: Picture, clip: int) -> tuple[Plane, Plane]:
     """The luma and the chroma of a deblocked picture, as the filters read them."""
     luma, guide = _copy(picture.luma), _copy(picture.chroma)
-    _halve_luma(guide, picture)
+    halve_luma(guide, picture)
     shared = {"stride": picture.stride, "clip": clip}
     return Plane(samples=luma, guide=luma, step=1, **shared), Plane(
         samples=_copy(picture.chroma), guide=guide, step=2, **shared
