@@ -40,7 +40,7 @@ from mvcodec.encoder.intra_modes import try_intra
 from mvcodec.encoder.partitions import search_partitions
 from mvcodec.encoder.search.block import UNREACHED
 from mvcodec.encoder.search.patterns import SQUARE
-from mvcodec.encoder.tool_decision import try_sample_tools, try_tool_motions
+from mvcodec.encoder.tool_decision import keeps_its_flags, try_mean_removed_search, try_sample_tools, try_tool_motions
 
 _CERTAIN_SKIP_BITS = 8
 """No other mode costs fewer bits than this, so it cannot win against an error that is worth less."""
@@ -97,7 +97,7 @@ def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
     spare = c.spare
     copy_record(spare.mb, c.best.mb)
     set_mv(spare.mb, which, blocks, mv)
-    if not is_in_range(c, spare.mb):
+    if not is_in_range(c, spare.mb) or not keeps_its_flags(c, spare.mb, c.best.mb):
         return False
     predict_candidate(c, spare)
     code_inter(c, spare, not c.best.mb.transform_8x8)
@@ -146,7 +146,7 @@ def _polish(c: Coder) -> None:
     if effort.rd_refinement and c.best.mb.kind == INTER:
         _refine_vectors(c)
     if c.tools.count:
-        try_sample_tools(c)
+        try_mean_removed_search(c)
     if effort.trellis < 2 or not effort.both_transforms:
         use_trellis(c, effort.trellis > 0)
         code_inter(c, c.best, True)
@@ -176,6 +176,8 @@ def decide(c: Coder) -> None:
             predict_candidate(c, candidate)
             code_inter(c, candidate, c.effort.both_transforms)
             offer(c, candidate)
+            if c.tools.count:
+                try_sample_tools(c, candidate)
     if c.best.mb.cbp or c.effort.intra_margin > 1:
         try_intra(c, least)
     if c.best.mb.kind != SKIP and not is_intra(c.best.mb):

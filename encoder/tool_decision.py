@@ -7,12 +7,14 @@ from mvcodec.core.macroblock import (
     INTER,
     QUARTERS,
     WHOLE,
+    Macroblock,
 )
 from mvcodec.core.simd import copy_record
 from mvcodec.core.tools.state import ends_tools, flag_count, take_motion
 from mvcodec.encoder.cabac import BIT
 from mvcodec.encoder.coder import (
     CHROMA,
+    DIRECT_MODE,
     NEVER,
     SKIP_MODE,
     TOOL_DIRECT,
@@ -66,6 +68,31 @@ def _add_tool(c: Coder, candidate: Candidate, slot: int) -> bool:
 
 
 @kernel
+def try_sample_tools(c: Coder, candidate: Candidate) -> None:
+    """Add each sample tool in turn to a coded candidate that may yet win, and keep those that lower its cost."""
+    if candidate.cost <= c.best.cost * (1 + c.effort.mode_margin):
+        for slot in range(c.tools.count):
+            copy_prediction(c.spare, candidate)
+            if _add_tool(c, c.spare, slot):
+                code_inter(c, c.spare, c.effort.both_transforms)
+                _keep_if_cheaper(c, candidate)
+        offer(c, candidate)
+
+
+@kernel
+def keeps_its_flags(c: Coder, changed: Macroblock, original: Macroblock) -> bool:
+    """Whether the tools that a macroblock uses have the same flags after a change to its vectors."""
+    for slot in range(c.tools.count):
+        if (original.tool_flags >> slot) & 1:
+            c.slice.mb = original
+            before = flag_count(c.tools, slot)
+            c.slice.mb = changed
+            if flag_count(c.tools, slot) != before:
+                return False
+    return True
+
+
+@kernel
 def try_tool_motions(c: Coder) -> None:
     """Offer the best skipped and the best direct macroblock that the tools make possible."""
     t, spare, skip, direct = c.tools, c.spare, c.candidates[SKIP_MODE], c.candidates[TOOL_DIRECT]
@@ -88,7 +115,9 @@ def try_tool_motions(c: Coder) -> None:
             spare.cost = _error(spare) + header_cost(c, spare)
             _keep_if_cheaper(c, skip)
     offer(c, skip)
-    offer(c, direct)
+    if c.candidates[DIRECT_MODE].cost < direct.cost:
+        copy_record(direct, c.candidates[DIRECT_MODE])
+    try_sample_tools(c, direct)
 
 
 @inline
@@ -106,16 +135,10 @@ def _try_mean_removed(c: Coder, slot: int, partition: int) -> None:
 
 
 @kernel
-def try_sample_tools(c: Coder) -> None:
-    """Add each sample tool in turn to the best inter mode, and keep those that lower its cost."""
-    t = c.tools
-    for slot in range(t.count):
-        if c.best.mb.tool_flags >> slot == 0:
-            copy_prediction(c.spare, c.best)
-            if _add_tool(c, c.spare, slot):
-                code_inter(c, c.spare, c.effort.both_transforms)
-                offer_spare(c)
-        if t.hooks[slot].mean_removed_search and c.best.mb.cbp:
+def try_mean_removed_search(c: Coder) -> None:
+    """Search anew for each tool that takes care of a block's brightness."""
+    for slot in range(c.tools.count):
+        if c.tools.hooks[slot].mean_removed_search and c.best.mb.cbp:
             is_split = c.best.mb.partition == QUARTERS and c.best.mb.kind == INTER
             _try_mean_removed(c, slot, WHOLE)
             if is_split:

@@ -30,7 +30,7 @@ _ENCODER_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "search_cost": (str, None, "what the search minimises"),
     "search_range": (int, "N", "reach of the search in samples, 4 to 256"),
     "direct": (str, None, "direct prediction in B pictures"),
-    "tools": (str, "NAME,...|all", "research tools; only mvcodec decodes the views that use them"),
+    "tools": (str, "NAME,...|all", "research tools, or the set all or paper; only mvcodec decodes the further views"),
     "illumination": (str, "METHOD", "mismatch between cameras: weights, none, auto or a matching method such as curve"),
     "slices": (int, "N", "slices in each picture"),
     "scene_cuts": (bool, None, "start no random-access point at a scene cut"),

@@ -19,7 +19,7 @@ _BENCHMARKS = {
     "codec": ("speed", "speed, memory and threads, beside x264 and FFmpeg"),
     "search": ("search", "time, points visited and BD-rate of each search pattern"),
     "kernels": ("kernels", "check each kernel against its plain twin, and time it"),
-    "tools": ("experiments.tools", "illumination-adaptive prediction and 2D direct mode"),
+    "tools": ("experiments.tools", "the research tools, and the experiment of Lee, Hur and Lee"),
     "illumination": ("experiments.illumination", "gain, offset and histogram matching between cameras"),
     "concealment": ("experiments.concealment", "restoring lost blocks of depth maps"),
     "integral": ("experiments.integral", "integral images as sub-image video"),
