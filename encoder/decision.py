@@ -9,7 +9,6 @@ from mvcodec.core.macroblock import (
     QUARTERS,
     SKIP,
     WHOLE,
-    is_intra,
     is_part_start,
     make_mv,
     mv_x,
@@ -155,6 +154,7 @@ def _polish(c: Coder) -> None:
         _try_qp(c, c.cabac.qp)
         _try_qp(c, qp + 1)
         _try_qp(c, qp - 1)
+        set_qp(c, qp)
     offer(c, c.candidates[SKIP_MODE])
 
 
@@ -178,7 +178,7 @@ def decide(c: Coder) -> None:
             offer(c, candidate)
             if c.tools.count:
                 try_sample_tools(c, candidate)
+    if c.best.mb.kind != SKIP:
+        _polish(c)
     if c.best.mb.cbp or c.effort.intra_margin > 1:
         try_intra(c, least)
-    if c.best.mb.kind != SKIP and not is_intra(c.best.mb):
-        _polish(c)
