@@ -67,6 +67,11 @@ class Steering:
         """How many units may be unfinished when the next one starts: fewer while much is unknown or little is left."""
         return min(self._started // 4, self._foreseen // 4, _FEEDBACK_DELAY)
 
+    @property
+    def overshoot(self) -> float:
+        """The bits so far, over those that were due."""
+        return self._spent / (self._per_unit * max(len(self.log), 1))
+
     def setting_for(self, upcoming: Sequence[Forecast]) -> float:
         """The quality setting for the first of the `upcoming` units."""
         first, ahead, count = upcoming[0].curves, sum(each.curves for each in upcoming), len(upcoming)

@@ -34,6 +34,14 @@ class RateControl:
         return self._steering.log if self._steering else []
 
     @property
+    def notes(self) -> list[str]:
+        """At the end: a word on a bit rate that was missed."""
+        if self._steering is None or 0.9 <= (ratio := self._steering.overshoot) <= 1.1:
+            return []
+        target = self._options.bitrate or 0
+        return [f"the stream has {ratio * target:.1f} kbit/s: --bitrate {target:g} is out of reach for this footage"]
+
+    @property
     def most_in_flight(self) -> int | None:
         """How many units may be unfinished when the next one starts."""
         return self._steering and self._steering.most_in_flight

@@ -99,7 +99,7 @@ class StreamEncoder:
     @property
     def notes(self) -> list[str]:
         """After `finish`: what the user should know about the stream."""
-        return self._notes + self._packer.notes
+        return self._notes + self._rate.notes + self._packer.notes
 
     @property
     def corrections(self) -> list[tuple[int, bytes]]:
