@@ -8,12 +8,13 @@ from mvcodec.core.interpolation import interpolate_luma
 from mvcodec.core.jit import I32, U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import NO_REFERENCE, QUADRANT_OF, block_offset, make_mv, mv_x, mv_y
 from mvcodec.core.motion import covered_blocks, predict_mv, set_mv, set_reference
-from mvcodec.core.simd import clip_u8, i16, i32, load, pick, scratch, store, trailing_zeros, where
+from mvcodec.core.simd import load, scratch, store, trailing_zeros, where
 from mvcodec.core.slice import IMPLICIT_WEIGHTS
 from mvcodec.encoder.coder import Coder, ReferenceSearch, in_satd, within
 from mvcodec.encoder.distortion import satd, satd_of_average
 from mvcodec.encoder.search.block import UNREACHED, aim, search_from, set_predicted, vector_cost
 from mvcodec.encoder.search.subsample import measure, quarter_steps, step_around, try_vector
+from mvcodec.encoder.search.targets import complement, unweigh
 
 WHOLE_SLOT = 4
 """In `ReferenceSearch.found`."""
@@ -32,12 +33,9 @@ def all_references(c: Coder) -> int:
     return ((1 << c.slice.list_length[0]) - 1) | (((1 << c.slice.list_length[1]) - 1) << 16)
 
 
-@kernel
+@inline
 def _unweigh(c: Coder, r: ReferenceSearch, target: Ptr[U8], source: Ptr[U8], rows: int) -> None:
-    """Undo an entry's luma weight on rows of 16 samples."""
-    inverse = (256 << c.slice.log2_denom[0]) // max(r.entry.weight[0], 1)
-    for y in range(0, 16 * rows, 16):
-        store(target + y, clip_u8(((i32(load(source + y, 16)) - r.entry.offset[0]) * inverse + 128) >> 8))
+    unweigh(target, source, rows, r.entry.weight[0], r.entry.offset[0], c.slice.log2_denom[0])
 
 
 @inline
@@ -160,10 +158,7 @@ def _pair_cost(c: Coder, first: ReferenceSearch, second: ReferenceSearch, source
 def _refine_against(c: Coder, r: ReferenceSearch, other: ReferenceSearch, block: int) -> bool:
     """Move `r` towards the block that, averaged with `other`, would give the source. True if it moved."""
     search, wanted, start = r.search, scratch(U8, 256), r.search.mv
-    rows = c.source + 16 * (block & 12)
-    for y in range(0, 16 * search.height, 16):
-        source = _FROM_COLUMN_8(load(rows + y, 16)) if block & 3 else load(rows + y, 16)
-        store(wanted + y, clip_u8(2 * i16(source) - i16(load(other.pixels + y, 16))))
+    complement(wanted, c.source + 16 * (block & 12), 4 * (block & 3), other.pixels, search.height)
     if r.entry.weighted:
         _unweigh(c, r, wanted, wanted, search.height)
     search.source, search.bit_cost = wanted, 2 * c.satd_bit_cost
@@ -176,9 +171,6 @@ def _refine_against(c: Coder, r: ReferenceSearch, other: ReferenceSearch, block:
     if search.mv != start:
         _fetch(c, r, block)
     return search.mv != start
-
-
-_FROM_COLUMN_8 = pick([*range(8, 16)] * 2)
 
 
 @inline

@@ -44,7 +44,7 @@ class RateControl:
     @property
     def most_in_flight(self) -> int | None:
         """How many units may be unfinished when the next one starts."""
-        return self._steering and self._steering.most_in_flight
+        return self._steering.most_in_flight if self._steering else None
 
     def qp_map(self, planned: PlannedUnit, plan: ViewPlan, setting: float) -> NDArray[np.float32]:
         """The QP of each macroblock of one view."""

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from mvcodec.core.cameras import read_cameras
 from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.analysis import PictureInfo
 from mvcodec.decoder.extraction import Extractor
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
@@ -53,6 +55,8 @@ class StreamInfo:
     """In bytes."""
     frame_count: int = 0
     entropy_coding: str = ""
+    cameras: str = "line"
+    """As `--cameras` gave it to the encoder."""
     has_checksums: bool = False
     side_data: list[str] = field(default_factory=list)
     views: list[ViewInfo] = field(default_factory=list)
@@ -130,6 +134,7 @@ class StreamInfo:
             "bytes": self.size,
             "kbps": self.kbps,
             "entropy_coding": self.entropy_coding,
+            "cameras": self.cameras,
             "checksums": self.has_checksums,
             "side_data": self.side_data,
             "views": [self._view_json(view) for view in self.views],
@@ -186,6 +191,8 @@ def info(
 def _add_unit(found: StreamInfo, unit: DecodedUnit, keep_blocks: bool) -> None:
     found.frame_count += 1
     found.side_data = sorted({*found.side_data, *(kind.name.lower() for kind in unit.side)})
+    if SideKind.CAMERAS in unit.side:
+        found.cameras = read_cameras(unit.side[SideKind.CAMERAS])
     for rank, picture in unit.pictures.items():
         view = next((view for view in found.views if view.view == rank), None) or _add_view(found, picture)
         view.bits += picture.bits

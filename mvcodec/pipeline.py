@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from mvcodec.core.cameras import cameras_record
 from mvcodec.core.depth import DepthInfo, DepthScale
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
@@ -66,7 +67,7 @@ class Pipeline:
         first_pass: "Pipeline | None" = None,
     ) -> None:
         plans = plan_views(view_count, options)
-        headers = []
+        headers = [] if options.cameras == "line" else [cameras_record(options.grid)]
         if map_count:
             if map_count != view_count:
                 raise InputError(f"there are {view_count} views but {map_count} depth maps; give one for each view")

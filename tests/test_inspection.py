@@ -13,6 +13,7 @@ from shared_data import SHARED, needs_shared
 
 from mvcodec.core.syntax.nal import split_nal_units
 from mvcodec.decoder.analysis import MACROBLOCK_TYPES
+from mvcodec.encoding import encode
 from mvcodec.inspection import extract, info
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -120,3 +121,11 @@ def test_extracted_views_keep_their_numbers_and_pictures(chosen, kept):
 def test_ffmpeg_plays_an_extracted_base_view_without_a_warning(name, tmp_path):
     (tmp_path / "base.264").write_bytes(extract(SHARED / "streams" / name))
     assert hashlib.md5(ffmpeg("-i", tmp_path / "base.264", "-f", "rawvideo", "-")).hexdigest() == expected_md5(name)[0]
+
+
+def test_the_cameras_layout_travels_with_the_stream(command):
+    golden = Path(__file__).parent / "golden" / "cameras_v1.264"
+    assert command("info", golden, "--json").json["cameras"] == "2x3"
+    views = np.zeros((4, 1, 16, 16), np.uint8)
+    for cameras in ("line", "arc", "4x1"):
+        assert info(encode(views, cameras=cameras)).cameras == cameras

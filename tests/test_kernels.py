@@ -1,5 +1,9 @@
 """The vector kernels against their plain twins, and `mvcodec bench kernels`."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -17,6 +21,7 @@ MODULES = [
     "core.transform",
     "encoder.distortion",
     "encoder.forward",
+    "encoder.search.targets",
 ]
 WHOLE_PLANES = {"half planes of 80x80": 4, "border of 32x32": 12, "halve 64x64": 12}
 
@@ -54,6 +59,13 @@ def test_the_command_checks_and_times(command, monkeypatch):
     (row,) = result["kernels"]
     assert np.isfinite([row["ns"], row["numba_ns"], row["numpy_ns"], row["spread"]]).all() and row["x264_ns"] is None
     assert all(words in kernels.describe(result) for words in ("SSD 16x16", result["machine"]["cpu"], "not on PATH"))
+
+
+def test_the_portable_form_of_sad_equals_its_twin():
+    """Only x86 has an instruction of its own for it."""
+    words = [sys.executable, "-m", "mvcodec", "bench", "kernels", "SAD", "--check-only"]
+    done = subprocess.run(words, env={**os.environ, "MVCODEC_CPU": "generic"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_command_stops_at_a_mismatch(command, monkeypatch):

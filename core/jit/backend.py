@@ -41,4 +41,5 @@ def optimised_module(name: str) -> llvm.ModuleRef:
 
 def compile_module(name: str) -> bytes:
     """The object file of module `name`."""
-    return target_machine().emit_object(optimised_module(name))
+    with optimised_module(name) as module:
+        return target_machine().emit_object(module)

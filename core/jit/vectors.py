@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder as Builder
@@ -304,7 +303,7 @@ def _multiply_pairs(builder: Builder, a: Value, b: Value) -> Value:
 def _total_difference(builder: Builder, a: Value, b: Value) -> Value:
     """x86 has one instruction for this, which LLVM misses once it has moved half of the pattern out of a loop."""
     lanes = a.type.lanes
-    if not llvm.get_process_triple().startswith("x86_64"):
+    if "+sse2" not in cpu()[1]:
         wide = ir.VectorType(_INT, lanes)
         difference = builder.sub(builder.zext(a.llvm, wide), builder.zext(b.llvm, wide))
         sums = _intrinsic(builder, "abs", difference, _FALSE)

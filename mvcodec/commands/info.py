@@ -69,7 +69,9 @@ def _drawing(name: str) -> str:
 
 def _summary(found: "StreamInfo") -> str:
     format, seconds = found.format, float(found.frame_count / found.format.fps)
-    extras = ["checksums"] * found.has_checksums + found.side_data
+    extras = ["checksums"] * found.has_checksums + [
+        f"cameras {found.cameras}" if name == "cameras" else name for name in found.side_data
+    ]
     lines = [
         f"{found.profile} profile, level {found.level}, {found.entropy_coding}",
         f"{format.width}x{format.height}, {counted(found.frame_count, 'frame')} at {float(format.fps):.5g} a second",
