@@ -117,11 +117,12 @@ class Lookahead:
         return self._find_cut(before, middle) or self._find_cut(middle, after)
 
     def _difficulty(self, index: int, reference: int) -> float:
-        """The base view's inter cost as a share of its intra cost."""
+        """The base view's inter cost as a share of its intra cost; 0 if that is high only because of noise."""
         if (index, reference) not in self._probes:
             self._probes[index, reference] = self._match_in_time(index, reference, self._base)
-        intra = self._shot(index, self._base).intra_costs
-        return float(np.minimum(self._probes[index, reference].costs, intra).sum() / intra.sum())
+        shot = self._shot(index, self._base)
+        share = float(np.minimum(self._probes[index, reference].costs, shot.intra_costs).sum() / shot.intra_costs.sum())
+        return 0.0 if share >= SCENE_CUT and shot.resembles(self._shot(reference, self._base)) else share
 
     def _shot(self, index: int, view: int) -> Shot:
         return self._instants[index].shots[view]

@@ -61,6 +61,15 @@ class Shot:
     matches: dict[PictureKey, Match] = field(default_factory=dict)
     weights: dict[PictureKey, Weights] = field(default_factory=dict)
 
+    def resembles(self, other: "Shot") -> bool:
+        """Whether the macroblocks' means, which noise hardly moves, differ far less than they do within the picture."""
+        own, theirs = self._block_means(), other._block_means()
+        return bool(np.abs(own - theirs).mean() < 1 + 0.2 * np.abs(own - own.mean()).mean())
+
+    def _block_means(self) -> NDArray[np.float64]:
+        rows, columns = self.costs.shape
+        return self.small.picture.planes().y[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
+
     def frame(self) -> Frame:
         picture = self.source.picture
         return picture.to_frame(0, 0, picture.width, picture.height)

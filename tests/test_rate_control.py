@@ -79,6 +79,10 @@ def test_scene_cuts_start_a_random_access_point():
     assert anchors(encode(views, scene_cuts=False).stream) == [0]
 
 
+def test_noise_in_a_dim_scene_is_no_scene_cut():
+    assert anchors(encode(synthetic(96, 64, frames=12, gains=(0.1, 0.1), offsets=(30, 30), noise=5)).stream) == [0]
+
+
 def test_runs_of_b_pictures_shorten_where_nothing_can_be_predicted():
     def key_frames(views):
         pictures = mvcodec.info(encode(views, scene_cuts=False).stream).pictures
