@@ -12,6 +12,7 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.encoder import view_balance
 from mvcodec.encoder.bitrate import PassLog
 from mvcodec.encoder.cross_references import paper_count
 from mvcodec.encoder.level import Demands
@@ -26,6 +27,7 @@ from mvcodec.encoder.rate_control import RateControl
 from mvcodec.encoder.shot import Previewer
 from mvcodec.encoder.structure import Structure, Unit
 from mvcodec.encoder.tasks import Tasks
+from mvcodec.encoder.view_balance import ViewBalance
 from mvcodec.encoder.views import Dependencies, ViewPlan
 
 if TYPE_CHECKING:
@@ -77,7 +79,9 @@ class StreamEncoder:
         )
         self._packer = Packer(sets, demands, headers, options.checksums, min(_CHECKSUM_GROUP, affordable))
         self._tasks = Tasks(threads)
-        self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2))
+        self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2), view_balance.DELAY)
+        is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
+        self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
         self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Future[CodedSlices]]]] = deque()
         self._side_in_force: dict[SideKind, SideData] = {}
         self._closed = False
@@ -148,8 +152,9 @@ class StreamEncoder:
             yield from self._collect(self._most_in_flight if limit is None else limit)
             setting = self._rate.setting_for(upcoming)
             planned, tasks = upcoming.popleft(), []
+            offsets = self._balance.next_offsets() if self._balance else [0.0] * self._view_count
             for plan in self._planner.plan(planned):
-                qp_map = self._rate.qp_map(planned, plan.view, setting)
+                qp_map = self._rate.qp_map(planned, plan.view, setting + offsets[plan.view.position])
                 work = partial(self._coder.code, plan, planned.shots[plan.view.position], qp_map)
                 after = [entry.picture.task for entries in plan.lists for entry in entries if entry.picture]
                 plan.target.task = self._tasks.submit(work, filter(None, after))
@@ -162,6 +167,8 @@ class StreamEncoder:
             unit, side, tasks = self._in_flight.popleft()
             pictures = [task.result() for task in tasks]
             self._rate.spent([each.picture.bits for each in pictures], self._packer.overhead_bits(unit))
+            if self._balance:
+                self._balance.add([each.picture.sse for each in sorted(pictures, key=lambda each: each.picture.view)])
             yield from self._packer.add(CodedUnit(unit, side, pictures))
 
 

@@ -122,6 +122,17 @@ def test_the_views_stay_within_a_decibel_unless_asked(clip, frames):
     assert gap(view_qp_offset=5) > 2
 
 
+def test_a_view_that_comes_out_worse_gets_a_lower_qp():
+    """The second camera has more contrast, and so larger errors at the same QP."""
+
+    def gap(**options):
+        views = synthetic(64, 48, frames=120, gains=(0.55, 1.0), offsets=(50, 0))
+        first, second = summary_of(views, preset="fast", **options).views
+        return first.psnr_y - second.psnr_y
+
+    assert gap() < gap(view_qp_offset=1e-6) - 0.7
+
+
 def test_temporal_direct_is_chosen_where_it_predicts_better():
     """Bands of noise slide at different speeds, so a block's neighbours say little about its motion."""
     texture = np.random.default_rng(1).integers(0, 256, (16, 8, 140)).repeat(2, axis=1).repeat(2, axis=2)
