@@ -5,6 +5,7 @@ A block that later pictures, or other views, are predicted from passes its quali
 
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future
 from functools import partial
 from itertools import zip_longest
 
@@ -17,6 +18,7 @@ from mvcodec.encoder import preview
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.shot import Instant, Match, PlannedUnit, Previewer, Shot
 from mvcodec.encoder.structure import Structure, Unit
+from mvcodec.encoder.tasks import Tasks
 from mvcodec.encoder.views import Dependencies, ViewPlan
 from mvcodec.encoder.weights import Weights, estimate_weights
 
@@ -40,8 +42,15 @@ class Lookahead:
     """Takes frames in display order and gives access units in coding order, `window` frames later."""
 
     def __init__(
-        self, previewer: Previewer, structure: Structure, views: Dependencies, options: EncoderOptions, window: int
+        self,
+        previewer: Previewer,
+        structure: Structure,
+        views: Dependencies,
+        options: EncoderOptions,
+        window: int,
+        tasks: Tasks,
     ) -> None:
+        self._tasks, self._analyses = tasks, list[Future[None]]()
         self._previewer, self._structure, self._views, self._options = previewer, structure, views, options
         self._window = window
         self._adaptive = options.qp is None
@@ -57,15 +66,17 @@ class Lookahead:
 
     def push(self, frames: Sequence[Frame], side: Sequence[SideData], side_in_force: Sequence[SideData]) -> int:
         """Add a frame of each view. Returns how many units at the front of `planned` are ready."""
-        shots = self._previewer.map(self._previewer.take_in, frames)
+        shots = [self._previewer.take_in(frame) for frame in frames]
         self._instants[self._count] = Instant(shots, tuple(side), side_in_force)
         self._count += 1
         while self._count - self._structure.next_index >= self._structure.longest_run:
             self._plan_run()
         if not self._window:
+            self._await_analyses()
             return len(self.planned)
         if len(self.planned) < self._window + max(self._window // 4, 1):
             return 0
+        self._await_analyses()
         self._weigh_dependence()
         ready = len(self.planned) - self._window
         while ready < len(self.planned) and self.planned[ready].unit.level:
@@ -76,22 +87,29 @@ class Lookahead:
         """Plan the remaining frames. All of `planned` is then ready."""
         while self._structure.next_index < self._count:
             self._plan_run()
+        self._await_analyses()
         if self._window:
             self._weigh_dependence()
         return len(self.planned)
 
     def _plan_run(self) -> None:
+        self._await_analyses()
         first = self._structure.next_index
         length, scene_cut = min(self._structure.longest_run, self._count - first), False
         if first and self._adaptive:
             length, scene_cut = self._cut_run(first, length)
         units = self._structure.plan(length, scene_cut)
-        self._previewer.map(partial(self._analyse_view, units), self._views.plans)
+        self._analyses = [self._tasks.submit(partial(self._analyse_view, units, plan)) for plan in self._views.plans]
         for unit in units:
             shots, side, side_in_force = self._instants[unit.index]
             self.planned.append(PlannedUnit(unit, shots, side_in_force if unit.is_anchor else side))
+
+    def _await_analyses(self) -> None:
+        """A run is analysed while the next one is read. Afterwards only its last frame is matched again."""
+        for analysis in self._analyses:
+            analysis.result()
         self._probes.clear()
-        for index in range(max(first - 1, 0), first + length - 1):
+        for index in [index for index in self._instants if index < self._structure.next_index - 1]:
             for shot in self._instants.pop(index).shots:
                 del shot.small
 

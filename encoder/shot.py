@@ -1,9 +1,8 @@
 """An input picture, and what the look-ahead learns about it."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +19,6 @@ from mvcodec.encoder.search import patterns
 from mvcodec.encoder.search.block import Search
 from mvcodec.encoder.structure import Unit
 from mvcodec.encoder.weights import Weights
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 PictureKey = tuple[int, int]
 """A frame number and a view's position."""
@@ -96,25 +92,10 @@ class PlannedUnit:
 class Previewer:
     """Takes frames in, and compares them at half size."""
 
-    def __init__(self, columns: int, rows: int, threads: int = 1) -> None:
+    def __init__(self, columns: int, rows: int) -> None:
         self._size = columns, rows
-        self._helpers = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._sources = PicturePool(columns, rows, half_planes=False, mbs=False)
         self._smalls = PicturePool((columns + 1) // 2, (rows + 1) // 2, half_planes=True, mbs=False)
-
-    def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """Do the work for each view, sharing it with other threads if there are any."""
-        if self._helpers is None:
-            return [work(item) for item in items]
-        offered = [self._helpers.submit(work, item) for item in items[:0:-1]]
-        results = [work(items[0])]
-        for item, future in zip(items[1:], reversed(offered), strict=True):
-            results.append(work(item) if future.cancel() else future.result())
-        return results
-
-    def close(self) -> None:
-        if self._helpers is not None:
-            self._helpers.shutdown(wait=False, cancel_futures=True)
 
     def take_in(self, frame: Frame) -> Shot:
         source, small = self._sources.take(), self._smalls.take()

@@ -26,7 +26,7 @@ from mvcodec.encoder.presets import settings_of
 from mvcodec.encoder.rate_control import RateControl
 from mvcodec.encoder.shot import Previewer
 from mvcodec.encoder.structure import Structure, Unit
-from mvcodec.encoder.tasks import Tasks
+from mvcodec.encoder.tasks import LEAF, REFERENCE, Tasks
 from mvcodec.encoder.view_balance import ViewBalance
 from mvcodec.encoder.views import Dependencies, ViewPlan
 
@@ -70,15 +70,14 @@ class StreamEncoder:
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
         threads = options.threads or available_cores()
-        self._previewer = Previewer(columns, rows, threads)
-        self._lookahead = Lookahead(self._previewer, structure, views, options, window)
+        self._tasks = Tasks(threads)
+        self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window, self._tasks)
         self._rate = RateControl(options, float(format.fps), plans, first_pass)
         self._planner = PicturePlanner(sets, views, options)
         demands = Demands(
             columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
         )
         self._packer = Packer(sets, demands, headers, options.checksums, min(_CHECKSUM_GROUP, affordable))
-        self._tasks = Tasks(threads)
         self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2), view_balance.DELAY)
         is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
         self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
@@ -143,7 +142,6 @@ class StreamEncoder:
     def close(self) -> None:
         self._closed = True
         self._tasks.close()
-        self._previewer.close()
 
     def _start(self, count: int) -> Iterator[Packet]:
         upcoming = self._lookahead.planned
@@ -157,7 +155,9 @@ class StreamEncoder:
                 qp_map = self._rate.qp_map(planned, plan.view, setting + offsets[plan.view.position])
                 work = partial(self._coder.code, plan, planned.shots[plan.view.position], qp_map)
                 after = [entry.picture.task for entries in plan.lists for entry in entries if entry.picture]
-                plan.target.task = self._tasks.submit(work, filter(None, after))
+                plan.target.task = self._tasks.submit(
+                    work, filter(None, after), REFERENCE if plan.is_referenced else LEAF
+                )
                 tasks.append(plan.target.task)
             self._in_flight.append((planned.unit, planned.side, tasks))
 

@@ -1,4 +1,4 @@
-"""Runs each picture's task on a thread as soon as the pictures that it is predicted from are done."""
+"""Runs tasks on threads, each as soon as those that it needs are done."""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -9,12 +9,15 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+ANALYSIS, REFERENCE, LEAF = range(3)
+"""Ranks. What others wait for goes first, and the pictures that nothing needs fill the gaps."""
+
 
 class Tasks:
-    """Of the tasks that are ready, the earliest submitted runs first. With one thread, each runs as it is submitted."""
+    """Of the tasks that are ready, the earliest of the lowest rank runs first. With one thread, each runs at once."""
 
     def __init__(self, threads: int) -> None:
-        self._ready: PriorityQueue[tuple[int, Any]] = PriorityQueue()
+        self._ready: PriorityQueue[tuple[tuple[int, int], Any]] = PriorityQueue()
         self._order = count()
         self._lock = threading.Lock()
         self._threads = [
@@ -23,13 +26,13 @@ class Tasks:
         for thread in self._threads:
             thread.start()
 
-    def submit(self, work: Callable[[], T], after: Iterable[Future]) -> Future[T]:
+    def submit(self, work: Callable[[], T], after: Iterable[Future] = (), rank: int = ANALYSIS) -> Future[T]:
         """The result is an error if `work`, or one of the tasks it comes after, raised one."""
         result: Future[T] = Future()
         if not self._threads:
             result.set_result(work())
             return result
-        job, waiting = [(next(self._order), (work, result))], set(after)
+        job, waiting = [((rank, next(self._order)), (work, result))], set(after)
 
         def release(done: Future | None) -> None:
             with self._lock:
@@ -50,7 +53,7 @@ class Tasks:
         """Let the running tasks end, and drop the rest."""
         threads, self._threads = self._threads, []
         for index in range(len(threads)):
-            self._ready.put((-1 - index, None))
+            self._ready.put(((-1, index), None))
         for thread in threads:
             if thread is not threading.current_thread():
                 thread.join()
