@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 
 __all__ = ["CodedPicture", "Packet", "PassLog", "StreamEncoder"]
 
-_WINDOW_MACROBLOCKS = 32 * 2 * 8160
-"""The look-ahead holds at most this much: 32 stereo frames of 1920x1080."""
+_WINDOW_MACROBLOCKS = 16 * 2 * 8160
+"""The look-ahead holds at most this much: 16 stereo frames of 1920x1080."""
 _CHECKSUM_GROUP = 16
 _TOOLS_UNUSED = "--tools had no effect: the base view is always standard, and there is no other view"
 
