@@ -30,7 +30,7 @@ class Structure:
         self._pyramid = options.structure == "hierarchical"
         self.gop = 1 if options.structure == "lowdelay" else options.gop or _DEFAULT_GOP[options.structure]
         self.gop, self.refs = min(self.gop, options.keyint), refs
-        self._keyint = options.keyint
+        self._keyint, self._is_stereo = options.keyint, view_count == 2
         # H.10.2.1 allows a multi-view decoder 16 pictures for each doubling of the views. Defaults give way to that.
         allowed = 16 * max((view_count - 1).bit_length(), 1) // view_count
         while self.buffered > allowed and self.refs > 1 and options.refs is None:
@@ -56,7 +56,8 @@ class Structure:
     @property
     def buffered(self) -> int:
         """How many of each view's pictures a decoder must hold."""
-        return self.capacity + (self.reordering > 0)
+        # edge264 counts both views of a stereo stream when it reorders, and mixes up frames with a smaller buffer.
+        return max(self.capacity + (self.reordering > 0), (2 * self.reordering - 1) * self._is_stereo)
 
     @property
     def longest_run(self) -> int:

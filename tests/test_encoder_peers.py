@@ -33,6 +33,12 @@ def test_a_cropped_fade_between_unlike_cameras(fade, name, count, case):
     judge(name, fade[:count], **CASES[case])
 
 
+@pytest.mark.parametrize("preset", ["fast", "medium", "slow"])
+@pytest.mark.parametrize("name", ["ffmpeg", "jm", "edge264", "jmvc"])
+def test_the_deepest_pyramid_comes_out_in_order(name, preset):
+    judge(name, synthetic(frames=34), preset=preset, gop=16, keyint=16)
+
+
 @pytest.fixture(scope="module")
 def fade():
     return synthetic(90, 54, 5, 19, gains=(1, 0.85, 1.1), offsets=(0, 9), fade=-0.015, noise=1)
