@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mvcodec.core.syntax.slice_header import SliceHeader
+
 CONTEXT_COUNT = 460
 """ctxIdx 0 to 459: all that 4:2:0 coding uses."""
 
@@ -289,11 +291,17 @@ CONTEXT_INIT = _table(
 """m and n by ctxIdx (Tables 9-12 to 9-24): for I slices, then for cabac_init_idc 0, 1 and 2."""
 
 
-def _initial_states() -> NDArray[np.uint8]:
+def _all_initial_states() -> NDArray[np.uint8]:
     m, n = CONTEXT_INIT.astype(np.int16).transpose(2, 0, 1)[:, :, None, :]
     state = np.clip((m * np.arange(52, dtype=np.int16)[:, None] >> 4) + n, 1, 126)
     return np.ascontiguousarray(np.where(state <= 63, 2 * (63 - state), 2 * (state - 64) + 1), np.uint8)
 
 
-INITIAL_STATES = _initial_states()
+INITIAL_STATES = _all_initial_states()
 """2 * pStateIdx + valMPS (9.3.1.1), indexed by the row of `CONTEXT_INIT`, SliceQPY and ctxIdx."""
+
+
+def initial_states(header: SliceHeader) -> NDArray[np.uint8]:
+    """The state of each context at the start of a slice. The array is shared: copy it to change it."""
+    states: NDArray[np.uint8] = INITIAL_STATES[1 + header.cabac_init_idc if header.list_count else 0][header.qp]
+    return states

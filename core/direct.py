@@ -16,6 +16,7 @@ from mvcodec.core.macroblock import (
     make_mv,
     mv_x,
     mv_y,
+    scale_mv,
 )
 from mvcodec.core.motion import choose_mv, neighbour_motion, set_mv, set_reference, set_whole_motion
 from mvcodec.core.picture import wait_for_rows
@@ -104,9 +105,9 @@ def index_in_list(s: Slice, which: int, identity: int) -> int:
 @inline
 def set_scaled_motion(mb: Macroblock, blocks: int, mv: int, scale: int) -> None:
     """Split the co-located vector into a forward and a backward one, `scale` / 256 of the way."""
-    x, y = (scale * mv_x(mv) + 128) >> 8, (scale * mv_y(mv) + 128) >> 8
-    set_mv(mb, 0, blocks, make_mv(x, y))
-    set_mv(mb, 1, blocks, make_mv(x - mv_x(mv), y - mv_y(mv)))
+    forward = scale_mv(mv, scale)
+    set_mv(mb, 0, blocks, forward)
+    set_mv(mb, 1, blocks, make_mv(mv_x(forward) - mv_x(mv), mv_y(forward) - mv_y(mv)))
 
 
 @inline

@@ -7,7 +7,7 @@ luma4x4BlkIdx, is called coding order here.
 import numpy as np
 
 from mvcodec.core.jit import I8, I16, I32, U8, U16, U32, Ptr, Record, array, inline
-from mvcodec.core.simd import i16
+from mvcodec.core.simd import clear_record, i16, splat, store, view
 
 # Macroblock.kind. UNAVAILABLE stands outside the picture or the slice; SKIP and DIRECT have derived motion.
 UNAVAILABLE, SKIP, DIRECT, INTER, I_4X4, I_8X8, I_16X16, I_PCM = range(8)
@@ -91,6 +91,13 @@ class Residual(Record):
 
 
 @inline
+def blank_macroblock(mb: Macroblock) -> None:
+    """Make `mb` UNAVAILABLE, without motion or levels."""
+    clear_record(mb)
+    store(view(mb.ref, I8), splat(NO_REFERENCE, I8, 8))
+
+
+@inline
 def is_intra(mb: Macroblock) -> bool:
     return mb.kind >= I_4X4
 
@@ -109,6 +116,12 @@ def mv_x(mv: int) -> int:
 @inline
 def mv_y(mv: int) -> int:
     return mv >> 16
+
+
+@inline
+def scale_mv(mv: int, scale: int) -> int:
+    """`scale` / 256 of a vector, rounded as in 8.4.1.2.3."""
+    return make_mv((scale * mv_x(mv) + 128) >> 8, (scale * mv_y(mv) + 128) >> 8)
 
 
 @inline

@@ -7,14 +7,14 @@ from mvcodec.core.macroblock import (
     INNER_EDGES,
     LEFT_EDGE,
     NO_NEIGHBOUR,
-    NO_REFERENCE,
     TOP_EDGE,
     Macroblock,
+    blank_macroblock,
 )
 from mvcodec.core.picture import Picture
 from mvcodec.core.quantisation import level_scales
 from mvcodec.core.references import Reference
-from mvcodec.core.simd import clear_record, i8, load, splat, store, view, where
+from mvcodec.core.simd import i8, load, splat, store, view, where
 from mvcodec.core.syntax.scaling import resolve_lists
 from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader
 
@@ -168,8 +168,7 @@ def _neighbour(s: Slice, address: int, inside: bool) -> Macroblock:
 @inline
 def reset_macroblock(s: Slice, mb: Macroblock) -> None:
     """Make `mb` a blank record for the current position: no motion, no levels, the slice's filter settings."""
-    clear_record(mb)
-    store(view(mb.ref, I8), splat(NO_REFERENCE, I8, 8))
+    blank_macroblock(mb)
     if s.disable_deblocking == 0:
         mb.filtered_edges = INNER_EDGES | (s.mb_x > 0) * LEFT_EDGE | (s.mb_y > 0) * TOP_EDGE
     elif s.disable_deblocking == 2:

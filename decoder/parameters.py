@@ -78,9 +78,9 @@ def check_slice(header: SliceHeader) -> None:
         raise unsupported("interlaced coding with frame and field macroblocks (MBAFF)")
     if header.slice_type >= SliceType.SP:
         raise unsupported("switching (SP and SI) slices")
-    # frame_num must be 0 in a further view too, but JM's encoder starts it at 1 after the first IDR picture.
     if bool(header.research) != bool(header.sps.tools) or (header.research and not header.pps.entropy_coding_mode_flag):
         raise DamagedStreamError("its parameter sets and its NAL type disagree on whether it is a research slice")
+    # frame_num must be 0 in a further view too, but JM's encoder starts it at 1 after the first IDR picture.
     if header.is_idr and (not header.nal_ref_idc or (header.is_base_view and (header.frame_num or header.list_count))):
         raise DamagedStreamError("it is marked as IDR, which its header contradicts")
 

@@ -1,13 +1,12 @@
 """The loop over a slice's macroblocks (7.3.4), which also deblocks the rows behind it."""
 
-from mvcodec.core.cabac_tables import INITIAL_STATES, MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
+from mvcodec.core.cabac_tables import MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
 from mvcodec.core.contexts import skip_context
 from mvcodec.core.deblock import finish_row
-from mvcodec.core.jit import I8, U8, Ptr, inline, kernel
-from mvcodec.core.macroblock import NO_REFERENCE
+from mvcodec.core.jit import U8, Ptr, inline, kernel
+from mvcodec.core.macroblock import blank_macroblock
 from mvcodec.core.picture import Picture
 from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
-from mvcodec.core.simd import clear_record, splat, store, view
 from mvcodec.core.slice import start_macroblock
 from mvcodec.core.tools.state import finish_macroblock
 from mvcodec.decoder.bitstream import read_ue
@@ -23,12 +22,15 @@ def _has_overrun(d: SliceDecoder) -> bool:
 
 
 @kernel
-def decode_slice_data(d: SliceDecoder, context_table: int, limit: int) -> int:
-    """Decode macroblocks, below address `limit`, until the slice ends or proves corrupt. Give the next address."""
+def decode_slice_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
+    """Decode macroblocks, below address `limit`, until the slice ends or proves corrupt. Give the next address.
+
+    `states` are those that the CABAC contexts start with.
+    """
     s, stream, width = d.s, d.cabac.stream, d.s.picture.width_in_mbs
     stream.corrupt, d.lacks_colocated_reference, d.qp_delta = False, False, 0
     if d.uses_cabac:
-        set_states(d.cabac, d.initial_states if d.is_research else INITIAL_STATES[context_table][d.qp])
+        set_states(d.cabac, states)
         start_engine(d.cabac)
     skip_offset = MB_SKIP_FLAG_B if s.list_count == 2 else MB_SKIP_FLAG_P
     mb_x, mb_y, skip_run = s.first_mb % width, s.first_mb // width, -1
@@ -77,6 +79,4 @@ def blank_macroblocks(picture: Picture, lost: Ptr[U8]) -> None:
     """Give each flagged macroblock an UNAVAILABLE record, which is not filtered and has no motion to inherit."""
     for address in range(picture.width_in_mbs * picture.height_in_mbs):
         if lost[address]:
-            mb = picture.mbs[address]
-            clear_record(mb)
-            store(view(mb.ref, I8), splat(NO_REFERENCE, I8, 8))
+            blank_macroblock(picture.mbs[address])

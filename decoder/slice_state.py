@@ -1,6 +1,6 @@
 """What the kernels of the decoder keep while they work through a slice."""
 
-from mvcodec.core.jit import U8, Ptr, Record, embedded
+from mvcodec.core.jit import Record, embedded
 from mvcodec.core.macroblock import Residual
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools.state import ToolState
@@ -25,6 +25,4 @@ class SliceDecoder(Record):
     cabac: Cabac = embedded()
     """CAVLC uses only its `stream`."""
     s: Slice = embedded()
-    initial_states: Ptr[U8]
-    """In a research slice: those of its CABAC contexts."""
     tools: ToolState = embedded()

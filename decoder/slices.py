@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mvcodec.core.cabac_tables import initial_states
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.frame import Frame
 from mvcodec.core.picture import release, wait_until_complete
@@ -106,11 +107,13 @@ def _decode_slice(decoder: Any, picture: DecodedPicture, planned: PlannedSlice, 
         from mvcodec.decoder import research
 
         tools = research.toolset(header.sps.tools)
-        decoder.initial_states = tools.start_slice(decoder.tools, decoder.cabac, header, lists.entries)
+        states = tools.start_slice(decoder.tools, decoder.cabac, header, lists.entries)
+    else:
+        states = initial_states(header)
     stream = decoder.cabac.stream
     stream.data = np.frombuffer(rbsp + PADDING, np.uint8)
     stream.size, stream.end, stream.position = len(rbsp), payload_bits(rbsp), data_start
-    end = decode_slice_data(decoder, 1 + header.cabac_init_idc if header.list_count else 0, limit)
+    end = decode_slice_data(decoder, states, limit)
     picture.uses_missing |= decoder.lacks_colocated_reference
     for which, sources in enumerate(lists.sources):
         if None in sources:

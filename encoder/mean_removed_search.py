@@ -1,21 +1,18 @@
 """The search of illumination compensation, which is blind to a block's brightness."""
 
 from mvcodec.core.jit import I32, U8, inline, kernel
-from mvcodec.core.macroblock import block_offset
-from mvcodec.core.motion import covered_blocks, predict_mv, set_mv, set_reference
+from mvcodec.core.motion import covered_blocks, set_mv, set_reference
 from mvcodec.core.simd import clip_u8, i16, i32, load, scratch, store, total, where
 from mvcodec.encoder.coder import Coder, ReferenceSearch, in_satd
-from mvcodec.encoder.part_search import WHOLE_SLOT
-from mvcodec.encoder.search.block import MEAN_REMOVED_SAD, UNREACHED, Search, aim, search_from, set_predicted
+from mvcodec.encoder.part_search import WHOLE_SLOT, aim_at_part
+from mvcodec.encoder.search.block import MEAN_REMOVED_SAD, UNREACHED, Search, search_from
 from mvcodec.encoder.search.subsample import measure, quarter_steps, step_around, try_vector
 
 
 @inline
 def _search_whole_samples(c: Coder, r: ReferenceSearch, block: int, side: int) -> None:
-    s, search, seeds, metric = c.slice, r.search, scratch(I32, 4), r.search.metric
-    source = (r.unweighted_source if r.entry.weighted else c.source) + block_offset(block, 16)
-    aim(search, source, 16 * s.mb_x + 4 * (block & 3), 16 * s.mb_y + (block & 12), 4 * side, 4 * side)
-    set_predicted(search, predict_mv(s, r.which, r.ref, block, side, side))
+    search, seeds, metric = r.search, scratch(I32, 4), r.search.metric
+    aim_at_part(c, r, block, side, side)
     seeds[0], seeds[1], seeds[2] = search.predicted, r.found[WHOLE_SLOT], r.global_mv
     search.metric, search.pattern = MEAN_REMOVED_SAD, c.pattern if side == 4 else c.part_pattern
     search_from(search, seeds, 3)

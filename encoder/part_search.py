@@ -105,20 +105,27 @@ def _fine(c: Coder, r: ReferenceSearch, block: int, is_twin: bool) -> None:
         r.cost = satd(c.source + block_offset(block, 16), r.pixels, 16, search.width, search.height) + _side_cost(c, r)
 
 
+@inline
+def aim_at_part(c: Coder, r: ReferenceSearch, block: int, width: int, height: int) -> None:
+    """Point the search of a reference at a part of the current macroblock, whose size is in blocks."""
+    s = c.slice
+    source = (r.unweighted_source if r.entry.weighted else c.source) + block_offset(block, 16)
+    aim(r.search, source, 16 * s.mb_x + 4 * (block & 3), 16 * s.mb_y + (block & 12), 4 * width, 4 * height)
+    set_predicted(r.search, predict_mv(s, r.which, r.ref, block, width, height))
+
+
 @kernel
 def _search_list(c: Coder, allowed: int, block: int, width: int, height: int, refined: int) -> int:
     """Search one list's `allowed` entries. Adds those with a sub-sample result to the set `refined`."""
-    s, least, waiting, twins = c.slice, UNREACHED, allowed, 0
+    least, waiting, twins = UNREACHED, allowed, 0
     while waiting:
         bit = trailing_zeros(waiting)
         waiting &= waiting - 1
         r = reference_at(c, bit)
         if r.entry.weighted and width + height == 8:
             _unweigh(c, r, r.unweighted_source, c.source, 16)
-        source = (r.unweighted_source if r.entry.weighted else c.source) + block_offset(block, 16)
-        aim(r.search, source, 16 * s.mb_x + 4 * (block & 3), 16 * s.mb_y + (block & 12), 4 * width, 4 * height)
         r.search.bit_cost = c.satd_bit_cost
-        set_predicted(r.search, predict_mv(s, r.which, r.ref, block, width, height))
+        aim_at_part(c, r, block, width, height)
         if r.twin >= 0 and ((refined >> r.twin) & 1 or width + height == 8):
             twin = c.references[0][r.twin]
             r.search.mv, r.cost, twins = twin.search.mv, twin.coarse_cost, twins | (1 << bit)

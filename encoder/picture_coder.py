@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.cabac_tables import INITIAL_STATES
+from mvcodec.core.cabac_tables import initial_states
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.interpolation import make_half_planes
@@ -135,7 +135,7 @@ class PictureCoder:
         if header.research:
             coder.cabac.states = self._tools.start_slice(coder.tools, coder.cabac, header, lists)
         else:
-            coder.cabac.states = INITIAL_STATES[1 + header.cabac_init_idc if lists else 0][qp]
+            coder.cabac.states = initial_states(header)
         code_slice(coder, end)
         return header, workspace.output[: coder.cabac.length].tobytes()
 

@@ -7,12 +7,9 @@ fields from the bits, a `SyntaxWriter` turns the same fields into bits, and both
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from mvcodec.core.errors import DamagedStreamError
-
-if TYPE_CHECKING:
-    pass
 
 UE_MAX = 2**32 - 2
 SE_MAX = 2**31 - 1

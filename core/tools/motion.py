@@ -11,6 +11,7 @@ from mvcodec.core.macroblock import (
     make_mv,
     mv_x,
     mv_y,
+    scale_mv,
 )
 from mvcodec.core.motion import set_mv
 from mvcodec.core.picture import Picture, wait_for_rows
@@ -50,8 +51,7 @@ def scaled_mv(mv: int, wanted: int, spanned: int) -> int:
     """A vector that spans a distance in time other than 0, for another distance, rounded as in 8.4.1.2.3."""
     if wanted == spanned:
         return mv
-    scale = distance_scale(wanted, 0, spanned)
-    return make_mv((scale * mv_x(mv) + 128) >> 8, (scale * mv_y(mv) + 128) >> 8)
+    return scale_mv(mv, distance_scale(wanted, 0, spanned))
 
 
 @kernel

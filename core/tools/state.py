@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 from mvcodec.core.direct import coarsest_partition
 from mvcodec.core.jit import I8, I32, U8, Ptr, Record, array, embedded, inline, kernel
-from mvcodec.core.macroblock import INTER, SKIP, Macroblock
-from mvcodec.core.simd import bitmask, clear_record, copy_record, load, splat, store, view
+from mvcodec.core.macroblock import INTER, SKIP, Macroblock, blank_macroblock
+from mvcodec.core.simd import bitmask, copy_record, load, store, view
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools.level_model import LevelModel
 
@@ -70,8 +70,7 @@ def uses_this_tool(t: ToolState, mb: Macroblock) -> bool:
 def new_motion(t: ToolState) -> Macroblock:
     """A record without motion, for `set_motion` to fill and `offer_motion` to offer."""
     mb = t.motions[t.motion_count]
-    clear_record(mb)
-    store(view(mb.ref, I8), splat(-1, I8, 8))
+    blank_macroblock(mb)
     return mb
 
 
@@ -184,8 +183,3 @@ def do_nothing(t: ToolState) -> None:
 @kernel
 def no_flags(t: ToolState) -> int:
     return 0
-
-
-@kernel
-def one_flag(t: ToolState) -> int:
-    return 1

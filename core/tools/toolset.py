@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.cabac_tables import CONTEXT_COUNT, INITIAL_STATES
+from mvcodec.core.cabac_tables import CONTEXT_COUNT, initial_states
 from mvcodec.core.jit import Kernel, cache
 from mvcodec.core.picture import Picture, wait_until_complete
 from mvcodec.core.references import Reference
@@ -37,7 +37,7 @@ class ToolSet:
         t.count = len(self._hooks)
         for slot, hooks in enumerate(self._hooks):
             t.hooks[slot] = hooks
-        states = INITIAL_STATES[1 + header.cabac_init_idc if lists else 0][header.qp].copy()
+        states = initial_states(header).copy()
         states[FIRST_CONTEXT:CONTEXT_END] = _TOOL_STATE
         learnt = _learnt_by_teacher(header, lists)
         if learnt is not None and CONTEXTS in self.tools:
