@@ -1,1 +1,4 @@
-"""Measurement: metrics, sweeps, peers, timing and reports."""
+"""Measurement: curves in `rd`, times in `speed`, other codecs in `peers`, and the papers in `experiments`.
+
+Read `metrics.py` first. `twins` checks the vector kernels.
+"""

@@ -82,7 +82,7 @@ class Macroblock(Record):
 
 
 class Residual(Record):
-    """A macroblock's transform coefficient levels, in the order of `core/transform.py`."""
+    """A macroblock's transform coefficient levels, in the order of `core/residual/transform.py`."""
 
     luma: Ptr[Ptr[I16]] = array(4, 64)
     chroma: Ptr[Ptr[I16]] = array(2, 64)

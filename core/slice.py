@@ -12,8 +12,8 @@ from mvcodec.core.macroblock import (
     blank_macroblock,
 )
 from mvcodec.core.picture import Picture
-from mvcodec.core.quantisation import level_scales
 from mvcodec.core.references import Reference
+from mvcodec.core.residual.quantisation import level_scales
 from mvcodec.core.simd import i8, load, splat, store, view, where
 from mvcodec.core.syntax.scaling import resolve_lists
 from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader

@@ -1,10 +1,7 @@
 """Reads and reconstructs one macroblock (7.3.5). The walk is the same in both entropy coding modes."""
 
-from mvcodec.core.cabac_tables import TRANSFORM_SIZE_8X8_FLAG
-from mvcodec.core.contexts import transform_size_context
-from mvcodec.core.direct import derive_direct
-from mvcodec.core.inter import predict_inter
-from mvcodec.core.intra import predicted_mode
+from mvcodec.core.entropy.cabac_tables import TRANSFORM_SIZE_8X8_FLAG
+from mvcodec.core.entropy.contexts import transform_size_context
 from mvcodec.core.jit import I32, U8, inline, kernel
 from mvcodec.core.macroblock import (
     ALL_CODED,
@@ -24,14 +21,18 @@ from mvcodec.core.macroblock import (
     mv_y,
     part_size,
 )
-from mvcodec.core.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
-from mvcodec.core.reconstruct import add_residual, reconstruct_macroblock
+from mvcodec.core.predict.direct import derive_direct
+from mvcodec.core.predict.inter import predict_inter
+from mvcodec.core.predict.intra import predicted_mode
+from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
+from mvcodec.core.residual.reconstruct import add_residual, reconstruct_macroblock
 from mvcodec.core.simd import interleave, load, load_rows, splat, store, store_rows, trailing_zeros, view
 from mvcodec.core.tools.state import apply_tools
-from mvcodec.decoder import cabac_elements
-from mvcodec.decoder.bitstream import checked, read_bits, read_se, read_ue
-from mvcodec.decoder.cabac_engine import read_bin, start_engine, stop_engine
-from mvcodec.decoder.cavlc_tables import CODED_BLOCK_PATTERN
+from mvcodec.decoder.entropy import cabac_elements
+from mvcodec.decoder.entropy.bitstream import checked, read_bits, read_se, read_ue
+from mvcodec.decoder.entropy.cabac_engine import read_bin, start_engine, stop_engine
+from mvcodec.decoder.entropy.cavlc_tables import CODED_BLOCK_PATTERN
+from mvcodec.decoder.entropy.residual import clear_residual, read_residual
 from mvcodec.decoder.macroblock_types import (
     FIRST_INTRA_TYPE,
     INTER_TYPES,
@@ -41,9 +42,8 @@ from mvcodec.decoder.macroblock_types import (
     SUB_TYPE_COUNT,
     SUB_TYPES,
 )
-from mvcodec.decoder.residual import clear_residual, read_residual
 from mvcodec.decoder.slice_state import SliceDecoder
-from mvcodec.decoder.tool_reader import read_tools
+from mvcodec.decoder.tools.reader import read_tools
 
 _PCM_BYTES = 384
 _ALL_QUADRANTS = 15

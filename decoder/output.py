@@ -9,7 +9,7 @@ from mvcodec.core.syntax.side_data import SideData, SideKind
 from mvcodec.decoder.faults import Fault, FaultLog
 
 if TYPE_CHECKING:
-    from mvcodec.decoder.analysis import PictureInfo
+    from mvcodec.decoder.inspect.analysis import PictureInfo
 
 _MAX_CREDIT = 128
 

@@ -18,7 +18,7 @@ from mvcodec.decoder.access_units import CodedPicture, CodedSlice
 from mvcodec.decoder.slice_data import blank_macroblocks
 
 if TYPE_CHECKING:
-    from mvcodec.decoder.analysis import PictureInfo
+    from mvcodec.decoder.inspect.analysis import PictureInfo
 
 _SPARE_FRAMES = 32
 

@@ -1,16 +1,16 @@
 """The loop over a slice's macroblocks (7.3.4), which also deblocks the rows behind it."""
 
-from mvcodec.core.cabac_tables import MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
-from mvcodec.core.contexts import skip_context
-from mvcodec.core.deblock import finish_row
+from mvcodec.core.deblock.rows import finish_row
+from mvcodec.core.entropy.cabac_tables import MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
+from mvcodec.core.entropy.contexts import skip_context
 from mvcodec.core.jit import U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import blank_macroblock
 from mvcodec.core.picture import Picture
 from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
 from mvcodec.core.slice import start_macroblock
 from mvcodec.core.tools.state import finish_macroblock
-from mvcodec.decoder.bitstream import read_ue
-from mvcodec.decoder.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
+from mvcodec.decoder.entropy.bitstream import read_ue
+from mvcodec.decoder.entropy.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
 from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
 from mvcodec.decoder.slice_state import SliceDecoder
 

@@ -4,7 +4,7 @@ from mvcodec.core.jit import Record, embedded
 from mvcodec.core.macroblock import Residual
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools.state import ToolState
-from mvcodec.decoder.cabac_engine import Cabac
+from mvcodec.decoder.entropy.cabac_engine import Cabac
 
 
 class SliceDecoder(Record):

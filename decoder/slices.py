@@ -1,19 +1,26 @@
 """Decodes one picture from its slices, and conceals what they do not cover. It runs on any thread."""
 
 import threading
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mvcodec.core.cabac_tables import initial_states
 from mvcodec.core.checksums import picture_checksum
+from mvcodec.core.entropy.cabac_tables import initial_states
 from mvcodec.core.frame import Frame
 from mvcodec.core.picture import release, wait_until_complete
 from mvcodec.core.syntax.bits import payload_bits
-from mvcodec.decoder.bitstream import PADDING
+from mvcodec.decoder.entropy.bitstream import PADDING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
 from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows
 from mvcodec.decoder.slice_state import SliceDecoder
+
+if TYPE_CHECKING:
+    from mvcodec.decoder.conceal.picture import DamagedPicture
+
+Concealer = Callable[["DamagedPicture"], None]
+"""Fills the lost macroblocks of a picture in place."""
 
 _TOLERATED_BITS = 64
 """How much may follow a slice's last macroblock before it counts as damage."""
@@ -22,8 +29,8 @@ _TOLERATED_BITS = 64
 class PictureTask:
     """The work on one picture. It waits only for pictures that precede it in coding order."""
 
-    def __init__(self, conceal: str | None, analyse: bool) -> None:
-        self._conceal_method, self._analyse = conceal, analyse
+    def __init__(self, conceal: Concealer | None, analyse: bool) -> None:
+        self._concealer, self._analyse = conceal, analyse
         self._local = threading.local()
 
     def run(self, picture: DecodedPicture) -> None:
@@ -32,7 +39,7 @@ class PictureTask:
         storage.is_held = bool(picture.slices and picture.header.research)
         self._decode(picture)
         if storage.is_held:
-            from mvcodec.decoder import research
+            from mvcodec.decoder.tools import picture as research
 
             research.finish_picture(self._local.decoder, storage, picture.slices[0].coded.header)
             release(storage)
@@ -42,7 +49,7 @@ class PictureTask:
             if picture.wants_checksum:
                 picture.checksum = picture_checksum(frame, picture.view, picture.header.pic_order_cnt_lsb)
         if picture.wants_frame and self._analyse and picture.slices:
-            from mvcodec.decoder.analysis import analyse_picture
+            from mvcodec.decoder.inspect.analysis import analyse_picture
 
             picture.info = analyse_picture(picture)
 
@@ -72,7 +79,7 @@ class PictureTask:
 
     def _conceal(self, picture: DecodedPicture, gaps: list[tuple[int, int]]) -> None:
         """Fill the macroblocks in these ranges of addresses."""
-        from mvcodec.decoder.conceal import DamagedPicture, conceal_picture
+        from mvcodec.decoder.conceal.picture import DamagedPicture, conceal_picture
 
         storage, (same_time, earlier, side) = picture.storage, picture.surroundings
         lost: Any = np.zeros(storage.width_in_mbs * storage.height_in_mbs, np.uint8)
@@ -86,7 +93,7 @@ class PictureTask:
         own_previous = others_previous.pop(picture.rank, None)
         flags = lost.reshape(storage.height_in_mbs, storage.width_in_mbs).astype(bool)
         damaged = DamagedPicture(storage.planes(), flags, picture.rank, own_previous, others, others_previous, side)
-        conceal_picture(damaged, self._conceal_method)
+        (self._concealer or conceal_picture)(damaged)
 
 
 def _planes(pictures: list[DecodedPicture], like: DecodedPicture) -> dict[int, Frame]:
@@ -104,7 +111,7 @@ def _decode_slice(decoder: Any, picture: DecodedPicture, planned: PlannedSlice, 
     decoder.uses_cabac, decoder.qp = header.pps.entropy_coding_mode_flag, header.qp
     decoder.is_research, decoder.tools.count, decoder.tools.levels.is_on = header.research is not None, 0, False
     if header.research:
-        from mvcodec.decoder import research
+        from mvcodec.decoder.tools import picture as research
 
         tools = research.toolset(header.sps.tools)
         states = tools.start_slice(decoder.tools, decoder.cabac, header, lists.entries)

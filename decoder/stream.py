@@ -19,7 +19,7 @@ from mvcodec.decoder.pictures import DecodedPicture
 from mvcodec.decoder.planning import PlannedUnit, Planner
 from mvcodec.decoder.recovery import Standing
 from mvcodec.decoder.scheduler import Scheduler
-from mvcodec.decoder.slices import PictureTask
+from mvcodec.decoder.slices import Concealer, PictureTask
 from mvcodec.decoder.verification import Verifier
 
 __all__ = ["DecodedUnit", "Fault", "StreamDecoder"]
@@ -42,10 +42,10 @@ class StreamDecoder:
         views: Sequence[int] | None = None,
         strict: bool = False,
         threads: int | None = None,
-        conceal: str | None = None,
+        conceal: Concealer | None = None,
         analyse: bool = False,
     ) -> None:
-        _check_options(views, threads, conceal)
+        _check_options(views, threads)
         threads = threads or min(available_cores(), _DEFAULT_THREADS)
         self._scheduler = Scheduler(threads, PictureTask(conceal, analyse).run)
         self._log = FaultLog(strict)
@@ -183,13 +183,8 @@ def _record(unit: PlannedUnit) -> UnitRecord:
     )
 
 
-def _check_options(views: Sequence[int] | None, threads: int | None, conceal: str | None) -> None:
+def _check_options(views: Sequence[int] | None, threads: int | None) -> None:
     if views is not None and not (len(views) and all(isinstance(view, Integral) and view >= 0 for view in views)):
         raise InputError(f"--views is {views!r}; it takes one or more view numbers from 0")
     if threads is not None and not (isinstance(threads, Integral) and 1 <= threads <= _MAX_THREADS):
         raise InputError(f"--threads is {threads!r}; it takes a whole number from 1 to {_MAX_THREADS}")
-    if conceal is not None:
-        from mvcodec.decoder.conceal import METHODS
-
-        if conceal not in METHODS:
-            raise InputError(f"--conceal is {conceal!r}; it takes {', '.join(METHODS)}")

@@ -9,15 +9,15 @@ from collections.abc import Callable
 from mvcodec.core.jit import F32, I16, I32, U8, Ptr, Record, array, embedded, inline, kernel
 from mvcodec.core.macroblock import Macroblock, Residual
 from mvcodec.core.picture import Picture
-from mvcodec.core.quantisation import chroma_qp
+from mvcodec.core.residual.quantisation import chroma_qp
 from mvcodec.core.simd import copy_record
 from mvcodec.core.slice import ListEntry, Slice, reset_macroblock
 from mvcodec.core.tools.state import ToolState
-from mvcodec.encoder.cabac import BIT, Cabac
-from mvcodec.encoder.macroblock_writer import write_header
+from mvcodec.encoder.entropy.cabac import BIT, Cabac
+from mvcodec.encoder.entropy.macroblock_writer import write_header
 from mvcodec.encoder.presets import Effort
-from mvcodec.encoder.quantiser import STEPS_4X4, STEPS_8X8, STEPS_DC, Quantiser, set_quantiser
-from mvcodec.encoder.rates import BlockRates
+from mvcodec.encoder.residual.level_costs import BlockRates
+from mvcodec.encoder.residual.quantiser import STEPS_4X4, STEPS_8X8, STEPS_DC, Quantiser, set_quantiser
 from mvcodec.encoder.search.block import UNREACHED, Search
 
 MOST_REFERENCES = 16

@@ -10,10 +10,10 @@ from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.pps import write_pps
 from mvcodec.core.syntax.sei import RecoveryPoint, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData
-from mvcodec.encoder.level import Demands, LevelMeter
-from mvcodec.encoder.parameters import PLAIN, ParameterSets
 from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices
-from mvcodec.encoder.structure import Unit
+from mvcodec.encoder.plan.level import Demands, LevelMeter
+from mvcodec.encoder.plan.parameters import PLAIN, ParameterSets
+from mvcodec.encoder.plan.structure import Unit
 
 _HEADROOM = 2.0
 """The level is chosen after the first group, for this many times its rate."""

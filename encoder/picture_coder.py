@@ -8,25 +8,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.cabac_tables import initial_states
 from mvcodec.core.checksums import picture_checksum
+from mvcodec.core.entropy.cabac_tables import initial_states
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.interpolation import make_half_planes
 from mvcodec.core.picture import Picture
+from mvcodec.core.pool import PicturePool
+from mvcodec.core.predict.interpolation import make_half_planes
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import NalUnit, prefix_nal
 from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
 from mvcodec.encoder.coder import Coder
-from mvcodec.encoder.distortion import measure_error
-from mvcodec.encoder.level import vertical_limit
+from mvcodec.encoder.lookahead.shot import PictureKey, Shot
 from mvcodec.encoder.options import EncoderOptions, check_choice
-from mvcodec.encoder.parameters import ParameterSets
-from mvcodec.encoder.picture_plan import PicturePlan, Target
-from mvcodec.encoder.pool import PicturePool
+from mvcodec.encoder.plan.level import vertical_limit
+from mvcodec.encoder.plan.parameters import ParameterSets
+from mvcodec.encoder.plan.pictures import PicturePlan, Target
 from mvcodec.encoder.presets import effort_of, settings_of
 from mvcodec.encoder.search import SEARCHES
 from mvcodec.encoder.search.block import METRICS
-from mvcodec.encoder.shot import PictureKey, Shot
+from mvcodec.encoder.search.distortion import measure_error
 from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_slice
 
 LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
@@ -74,7 +74,7 @@ class PictureCoder:
         self._pool = PicturePool(columns, rows, half_planes=True, mbs=True)
         self._local = threading.local()
         if sets.tools:
-            from mvcodec.encoder.research import EncoderTools
+            from mvcodec.encoder.tools.picture import EncoderTools
 
             self._tools = EncoderTools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)

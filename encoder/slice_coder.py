@@ -1,10 +1,10 @@
 """Codes the macroblocks of a slice: decide, reconstruct, write."""
 
-from mvcodec.core.deblock import finish_row
+from mvcodec.core.deblock.rows import finish_row
 from mvcodec.core.jit import I16, inline, kernel
 from mvcodec.core.macroblock import ALL_CODED, I_16X16, I_PCM, mv_x, mv_y
 from mvcodec.core.prefetch import AHEAD, prefetch_ahead, prefetch_blocks
-from mvcodec.core.reconstruct import add_residual
+from mvcodec.core.residual.reconstruct import add_residual
 from mvcodec.core.simd import (
     copy_record,
     load,
@@ -17,13 +17,13 @@ from mvcodec.core.simd import (
 )
 from mvcodec.core.slice import start_macroblock
 from mvcodec.core.tools.state import finish_macroblock
-from mvcodec.encoder.cabac import BIT, put_terminate, start_engine
 from mvcodec.encoder.coder import CHROMA, Coder, begin_candidate, header_cost, set_lambda, set_qp
-from mvcodec.encoder.decision import decide
-from mvcodec.encoder.macroblock_writer import write_header, write_samples
-from mvcodec.encoder.part_search import WHOLE_SLOT
-from mvcodec.encoder.rates import update_rates
-from mvcodec.encoder.residual_writer import write_residual
+from mvcodec.encoder.entropy.cabac import BIT, put_terminate, start_engine
+from mvcodec.encoder.entropy.macroblock_writer import write_header, write_samples
+from mvcodec.encoder.entropy.residual_writer import write_residual
+from mvcodec.encoder.mode.decision import decide
+from mvcodec.encoder.mode.part_search import WHOLE_SLOT
+from mvcodec.encoder.residual.level_costs import update_rates
 
 MOST_BYTES_PER_MACROBLOCK = 400
 """Annex A allows 3200 bits. A macroblock that comes near is sent as I_PCM."""

@@ -12,23 +12,23 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
-from mvcodec.encoder import view_balance
-from mvcodec.encoder.bitrate import PassLog
-from mvcodec.encoder.cross_references import paper_count
-from mvcodec.encoder.level import Demands
-from mvcodec.encoder.lookahead import Lookahead
+from mvcodec.core.tasks import LEAF, REFERENCE, Tasks
+from mvcodec.encoder.lookahead.shot import Previewer
+from mvcodec.encoder.lookahead.window import Lookahead
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.encoder.packer import CodedUnit, Packer, Packet
-from mvcodec.encoder.parameters import ParameterSets
 from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices, PictureCoder
-from mvcodec.encoder.picture_plan import PicturePlanner
+from mvcodec.encoder.plan.level import Demands
+from mvcodec.encoder.plan.parameters import ParameterSets
+from mvcodec.encoder.plan.pictures import PicturePlanner
+from mvcodec.encoder.plan.structure import Structure, Unit
+from mvcodec.encoder.plan.views import Dependencies, ViewPlan
 from mvcodec.encoder.presets import settings_of
-from mvcodec.encoder.rate_control import RateControl
-from mvcodec.encoder.shot import Previewer
-from mvcodec.encoder.structure import Structure, Unit
-from mvcodec.encoder.tasks import LEAF, REFERENCE, Tasks
-from mvcodec.encoder.view_balance import ViewBalance
-from mvcodec.encoder.views import Dependencies, ViewPlan
+from mvcodec.encoder.rate import view_balance
+from mvcodec.encoder.rate.control import RateControl
+from mvcodec.encoder.rate.steering import PassLog
+from mvcodec.encoder.rate.view_balance import ViewBalance
+from mvcodec.encoder.tools.cross_references import paper_count
 
 if TYPE_CHECKING:
     from mvcodec.core.tools.tool import Tool

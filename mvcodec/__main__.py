@@ -2,7 +2,7 @@
 
 import sys
 
-from mvcodec.cli import main
+from mvcodec.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mvcodec.bench.illumination_figure import check_figure_name, draw_matching
-from mvcodec.bench.illumination_metrics import describe_correction, mismatch
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.tone import Correction
-from mvcodec.encoder.illumination import METHODS, Stage, open_stage
-from mvcodec.encoder.illumination.method import Pair
 from mvcodec.encoder.options import EncoderOptions, check_choice
+from mvcodec.methods.depth.reading import open_maps, with_maps
+from mvcodec.methods.illumination.figure import check_figure_name, draw_matching
+from mvcodec.methods.illumination.measures import describe_correction, mismatch
+from mvcodec.methods.illumination.method import Pair
+from mvcodec.methods.illumination.registry import METHODS, Stage, open_stage
+from mvcodec.methods.illumination.tone import Correction
 from mvcodec.pipeline import sort_settings
 from mvcodec.sequences import images
 from mvcodec.sequences.colour import frame_to_rgb
-from mvcodec.sequences.depth_maps import open_maps, with_maps
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
 from mvcodec.sequences.video import Progress, ReadOptions

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.depth import DepthInfo, DepthScale, depth_frame
 from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, Plane, VideoFormat
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
+from mvcodec.methods.depth.hook import depth_concealer
+from mvcodec.methods.depth.maps import DepthInfo, DepthScale, depth_frame
 from mvcodec.sequences.colour import frame_to_rgb
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream, stream_name
@@ -51,7 +52,7 @@ class Decoder:
         keep_matched: bool = False,
     ) -> None:
         self._views = None if views is None else list(views) if isinstance(views, Iterable) else [views]
-        self._core = StreamDecoder(views=self._views, strict=strict, threads=threads, conceal=conceal)
+        self._core = StreamDecoder(views=self._views, strict=strict, threads=threads, conceal=depth_concealer(conceal))
         self._keep_matched, self._strict = keep_matched, strict
         self._side_faults: list[str] = []
         self._depth_info: DepthInfo | None = None
@@ -115,7 +116,7 @@ class Decoder:
         return Instant(unit.index, unit.format, colour, dict(sorted(depth.items())), damaged)
 
     def _undo_matching(self, unit: DecodedUnit) -> dict[int, Frame]:
-        from mvcodec.decoder.illumination import caveats, undo
+        from mvcodec.methods.illumination.undo import caveats, undo
 
         self.notes += [line for line in caveats(unit) if line not in self.notes]
         return undo(unit)

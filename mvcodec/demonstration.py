@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from skimage.data import stereo_motorcycle
 
-from mvcodec.bench.bdrate import bd_rate
+from mvcodec.bench.rd.bdrate import bd_rate
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, Plane
 from mvcodec.decoding import DecodedVideo, decode

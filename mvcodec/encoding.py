@@ -11,9 +11,9 @@ from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.stream import Packet
+from mvcodec.methods.depth.reading import open_maps, with_maps
 from mvcodec.pipeline import DepthOptions, Pipeline, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
-from mvcodec.sequences.depth_maps import open_maps, with_maps
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
 from mvcodec.sequences.video import Progress, ReadOptions

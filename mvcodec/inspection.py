@@ -11,8 +11,8 @@ from mvcodec.core.cameras import read_cameras
 from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.syntax.side_data import SideKind
-from mvcodec.decoder.analysis import PictureInfo
-from mvcodec.decoder.extraction import Extractor
+from mvcodec.decoder.inspect.analysis import PictureInfo
+from mvcodec.decoder.inspect.extraction import Extractor
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
 from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream
 
@@ -103,14 +103,14 @@ class StreamInfo:
 
     def draw_structure(self, first: int = 0, count: int = 17) -> "Figure":
         """A Matplotlib figure of how `count` frames are predicted."""
-        from mvcodec.decoder.drawing import draw_structure
+        from mvcodec.decoder.inspect.drawing import draw_structure
 
         self.picture(first, self.views[0].view)
         return draw_structure([picture for picture in self.pictures if first <= picture.frame < first + count])
 
     def draw_picture(self, frame: int, view: int | None = None) -> "Figure":
         """A Matplotlib figure of one picture's blocks. The view defaults to the one that is coded last."""
-        from mvcodec.decoder.drawing import draw_picture
+        from mvcodec.decoder.inspect.drawing import draw_picture
 
         picture = self.picture(frame, self._last_view.view if view is None else view)
         if picture.blocks is None:

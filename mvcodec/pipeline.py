@@ -7,17 +7,17 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from mvcodec.core.cameras import cameras_record
-from mvcodec.core.depth import DepthInfo, DepthScale
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.encoder.depth_views import with_depth_plans
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import Packet, StreamEncoder
-from mvcodec.encoder.views import plan_views
+from mvcodec.methods.depth.maps import DepthInfo, DepthScale
+from mvcodec.methods.depth.views import with_depth_plans
 from mvcodec.summary import EncodeSummary, ViewSummary
 
 if TYPE_CHECKING:
-    from mvcodec.encoder.illumination import Matched, Stage
+    from mvcodec.methods.illumination.registry import Matched, Stage
 
 Receiver = Callable[[Packet], object]
 
@@ -136,6 +136,6 @@ _MATCHED = "the views were matched before coding: PSNR and --recon refer to the 
 def _open_stage(format: VideoFormat, view_count: int, options: EncoderOptions) -> "Stage | None":
     if options.illumination in ("none", "weights"):
         return None
-    from mvcodec.encoder.illumination import open_stage
+    from mvcodec.methods.illumination.registry import open_stage
 
     return open_stage(options.illumination, format, view_count, options)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvcodec.core.depth import SCALE_REMEDY, DepthScale, as_scale, check_map
 from mvcodec.core.errors import InputError
-from mvcodec.decoder.synthesis import synthesize
+from mvcodec.methods.depth.maps import SCALE_REMEDY, DepthScale, as_scale, check_map
+from mvcodec.methods.depth.reading import open_maps, with_maps
+from mvcodec.methods.depth.synthesis import synthesize
 from mvcodec.sequences import images
-from mvcodec.sequences.depth_maps import open_maps, with_maps
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import open_views
 from mvcodec.sequences.streams import stream_name

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pytest
 
-from mvcodec import cli, console
+from mvcodec.cli import console
+from mvcodec.cli import main as cli
 
 
 class Outcome(NamedTuple):

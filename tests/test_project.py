@@ -7,14 +7,14 @@ import subprocess
 import sys
 import tomllib
 import zipfile
-from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["mvcodec", "bench", "encoder", "decoder", "sequences", "core"]
+from tests.support.shared_data import ROOT
+
+LAYERS = ["mvcodec", "bench", "methods", "encoder", "decoder", "sequences", "core"]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
@@ -22,7 +22,12 @@ def shipped_files():
     """Each source and data file, with its name inside the package."""
     for layer in LAYERS:
         for path in (ROOT / layer).rglob("*"):
-            if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith("."):
+            if (
+                path.is_file()
+                and "__pycache__" not in path.parts
+                and not path.name.startswith(".")
+                and path.name not in LAYERS
+            ):
                 name = path.relative_to(ROOT).as_posix()
                 yield path, name if layer == "mvcodec" else f"mvcodec/{name}"
 
@@ -56,7 +61,10 @@ def test_an_upward_import_is_noticed():
 
 def test_the_wheel_holds_every_file_and_nothing_outside_mvcodec(tmp_path):
     for name in LAYERS:
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+        links = LAYERS if name == "mvcodec" else []
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__", *links))
+    for name in LAYERS[1:]:  # as git writes links where the system has none
+        (tmp_path / "mvcodec" / name).write_text(f"../{name}")
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     build = "from setuptools.build_meta import build_wheel; build_wheel('dist')"

@@ -51,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench.experiments.concealment_scenes import load_scene, synthetic_scene
     from mvcodec.bench.machine import describe_machine
-    from mvcodec.core.depth import DepthScale
+    from mvcodec.methods.depth.maps import DepthScale
 
     parts = args.part or PARTS[:-1]
     EncoderOptions(qp=args.qp, slices=1 if args.slices is None else args.slices)
@@ -76,7 +76,7 @@ def run(args: Namespace) -> dict[str, Any]:
 
 def _synthesis(stills: list["Scene"], clips: list["Scene"], args: Namespace) -> Iterator[Row]:
     from mvcodec.bench.metrics import psnr, ssim
-    from mvcodec.decoder.synthesis import synthesize
+    from mvcodec.methods.depth.synthesis import synthesize
 
     for scene in stills or clips:
         shot = scene.shots[0]
@@ -86,7 +86,7 @@ def _synthesis(stills: list["Scene"], clips: list["Scene"], args: Namespace) -> 
 
 def _blocks(stills: list["Scene"], clips: list["Scene"], args: Namespace) -> Iterator[Row]:
     from mvcodec.bench.experiments.concealment_blocks import draw_maps, measure_blocks
-    from mvcodec.decoder.conceal.patterns import PATTERNS
+    from mvcodec.methods.depth.patterns import PATTERNS
     from mvcodec.sequences.outputs import Outputs
 
     with Outputs() as outputs:
@@ -100,7 +100,7 @@ def _blocks(stills: list["Scene"], clips: list["Scene"], args: Namespace) -> Ite
 def _streams(stills: list["Scene"], clips: list["Scene"], args: Namespace) -> Iterator[Row]:
     from mvcodec.bench.experiments.concealment_blocks import NO_LOSS
     from mvcodec.bench.experiments.concealment_streams import LOSSES, encode_scene, measure_loss, synthesised_psnr
-    from mvcodec.decoder.conceal import METHODS
+    from mvcodec.methods.depth.concealment import METHODS
 
     for scene in [*(still.completed().panned(args.frames) for still in stills), *clips]:
         stream = encode_scene(scene, args.qp, args.slices)

@@ -12,11 +12,11 @@ import numpy as np
 from mvcodec.bench.experiments.concealment_scenes import Scene, Shot
 from mvcodec.bench.metrics import psnr, ssim
 from mvcodec.core.frame import Plane
-from mvcodec.decoder.conceal import METHODS, conceal_depth
 from mvcodec.decoder.conceal.interpolation import Mask
-from mvcodec.decoder.conceal.patterns import PATTERNS, loss_mask
-from mvcodec.decoder.conceal.region import Thresholds, conceal_region
-from mvcodec.decoder.synthesis import synthesize
+from mvcodec.methods.depth.concealment import METHODS, conceal_depth
+from mvcodec.methods.depth.patterns import PATTERNS, loss_mask
+from mvcodec.methods.depth.region import Thresholds, conceal_region
+from mvcodec.methods.depth.synthesis import synthesize
 
 NO_LOSS = "no loss"
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvcodec.core.depth import DepthScale, check_map
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, Plane
-from mvcodec.decoder.synthesis import fill_unknown, synthesize
+from mvcodec.methods.depth.maps import DepthScale, check_map
+from mvcodec.methods.depth.synthesis import fill_unknown, synthesize
 from mvcodec.sequences.colour import pad_to_even, rgb_format, rgb_to_frame
 from mvcodec.sequences.images import grey_levels, read_image
 from mvcodec.sequences.synthetic import SyntheticClip

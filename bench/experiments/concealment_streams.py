@@ -7,14 +7,15 @@ from typing import Any
 
 from mvcodec.bench.experiments.concealment_scenes import Scene
 from mvcodec.bench.metrics import psnr
-from mvcodec.bench.own import run_command
+from mvcodec.bench.peers.own import run_command
 from mvcodec.bench.peers.programs import scratch_folder
-from mvcodec.core.depth import depth_frame
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.decoder.drop import drop_slices
 from mvcodec.decoder.stream import StreamDecoder
-from mvcodec.decoder.synthesis import synthesize
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.methods.depth.drop import drop_slices
+from mvcodec.methods.depth.hook import depth_concealer
+from mvcodec.methods.depth.maps import depth_frame
+from mvcodec.methods.depth.synthesis import synthesize
 from mvcodec.sequences.planar import write_planes
 
 LOSSES = (0.05, 0.2)
@@ -46,7 +47,7 @@ def encode_scene(scene: Scene, qp: int, slices: int | None) -> bytes:
 
 def synthesised_psnr(scene: Scene, stream: bytes, method: str | None = None) -> float:
     """Decode a stream, render the middle view, and give its mean PSNR."""
-    decoder, scores = StreamDecoder(threads=1, conceal=method), []
+    decoder, scores = StreamDecoder(threads=1, conceal=depth_concealer(method)), []
     try:
         for units in (lambda: decoder.feed(stream), decoder.finish):
             for unit in units():
@@ -67,8 +68,8 @@ def measure_loss(scene: Scene, stream: bytes, loss: float, method: str, seeds: i
 
 def time_synthesis(scene: Scene) -> dict[str, Any]:
     """The least CPU time per picture, on one thread, to synthesise a scene and to encode its left view."""
+    from mvcodec.encoder.plan.views import plan_views
     from mvcodec.encoder.stream import StreamEncoder
-    from mvcodec.encoder.views import plan_views
 
     height, width = scene.shots[0].middle.shape
     options = EncoderOptions(threads=1)

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mvcodec.bench.illumination_metrics import describe_correction
 from mvcodec.bench.metrics import psnr_from_error
 from mvcodec.bench.tables import text_table
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Plane, VideoFormat
-from mvcodec.core.tone_filters import to_plane
-from mvcodec.encoder.illumination import open_stage
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.methods.illumination.measures import describe_correction
+from mvcodec.methods.illumination.registry import open_stage
+from mvcodec.methods.illumination.tone_filters import to_plane
 from mvcodec.sequences.colour import grey_frame, grey_levels
 from mvcodec.sequences.images import read_image
 

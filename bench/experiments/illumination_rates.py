@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mvcodec.bench.bdrate import compare_curves
-from mvcodec.bench.illumination_metrics import flicker, mismatch
 from mvcodec.bench.metrics import score_frame, summarise
+from mvcodec.bench.rd.bdrate import compare_curves
 from mvcodec.bench.tables import number, text_table
-from mvcodec.core.depth import DepthInfo, depth_frame
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, Plane, VideoFormat
-from mvcodec.core.tone_filters import to_plane
-from mvcodec.decoder.illumination import undo
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
-from mvcodec.encoder.depth_views import with_depth_plans
-from mvcodec.encoder.illumination import METHODS, Matched, open_stage
-from mvcodec.encoder.illumination.method import Pair
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import StreamEncoder
-from mvcodec.encoder.views import plan_views
+from mvcodec.methods.depth.maps import DepthInfo, depth_frame
+from mvcodec.methods.depth.views import with_depth_plans
+from mvcodec.methods.illumination.measures import flicker, mismatch
+from mvcodec.methods.illumination.method import Pair
+from mvcodec.methods.illumination.registry import METHODS, Matched, open_stage
+from mvcodec.methods.illumination.tone_filters import to_plane
+from mvcodec.methods.illumination.undo import undo
 from mvcodec.sequences.reading import open_views
 from mvcodec.sequences.synthetic import SyntheticClip
 from mvcodec.sequences.video import Progress, ReadOptions

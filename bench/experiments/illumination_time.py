@@ -7,11 +7,11 @@ from typing import Any
 
 from mvcodec.bench.clips import copy_footage, footage_from_views
 from mvcodec.bench.machine import describe_machine
-from mvcodec.bench.own import Mvcodec
+from mvcodec.bench.peers.own import Mvcodec
 from mvcodec.bench.peers.programs import Usage, scratch_folder
 from mvcodec.bench.tables import text_table
-from mvcodec.encoder.illumination import open_stage
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.methods.illumination.registry import open_stage
 from mvcodec.sequences.video import Progress, ReadOptions
 
 _METHODS = ("weights", "auto", "moments", "overlap", "histogram-gop", "curve")

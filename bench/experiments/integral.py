@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench.experiments.integral_fields import compare_methods, measure_memory
     from mvcodec.bench.experiments.integral_paper import repeat_paper
-    from mvcodec.sequences.lightfield_files import read_light_field
+    from mvcodec.methods.integral.files import read_light_field
 
     if args.memory:
         if args.field:

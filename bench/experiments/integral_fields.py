@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from mvcodec.bench.bdrate import compare_curves
 from mvcodec.bench.metrics import psnr, psnr_from_error
 from mvcodec.bench.peers import programs
+from mvcodec.bench.rd.bdrate import compare_curves
 from mvcodec.core.frame import Frame
-from mvcodec.core.integral import raster, snake
 from mvcodec.core.syntax.nal import NalType, split_nal_units
-from mvcodec.decoder.integral import decode_light_field
-from mvcodec.encoder.integral import METHODS, encode_light_field
 from mvcodec.encoder.options import check_choice
-from mvcodec.sequences.lightfield import Field, frame_to_picture, picture_to_frame, to_elemental_array, to_sub_images
-from mvcodec.sequences.lightfield_files import write_light_field
-from mvcodec.sequences.lightfield_optics import FlatObject, simulate_pickup
+from mvcodec.methods.integral.decoding import decode_light_field
+from mvcodec.methods.integral.encoding import METHODS, encode_light_field
+from mvcodec.methods.integral.field import Field, frame_to_picture, picture_to_frame, to_elemental_array, to_sub_images
+from mvcodec.methods.integral.files import write_light_field
+from mvcodec.methods.integral.layout import raster, snake
+from mvcodec.methods.integral.optics import FlatObject, simulate_pickup
 
 Codec = Callable[[Field, int], tuple[int, Field]]
 """Takes a field and a quality setting, and gives the size in bytes and the decoded field."""

@@ -11,13 +11,13 @@ import numpy as np
 from mvcodec.bench.metrics import psnr
 from mvcodec.bench.tables import text_table
 from mvcodec.core.frame import Plane
-from mvcodec.core.integral import MAX_OMEGA, MIN_OMEGA
-from mvcodec.decoder.integral import decode_light_field
-from mvcodec.encoder.integral import DEFAULT_QP, PAPER_METHODS, encode_light_field, grey_spiral
-from mvcodec.encoder.integral_search import track_object
+from mvcodec.methods.integral.decoding import decode_light_field
+from mvcodec.methods.integral.encoding import DEFAULT_QP, PAPER_METHODS, encode_light_field, grey_spiral
+from mvcodec.methods.integral.field import Field, frame_to_picture, picture_to_frame
+from mvcodec.methods.integral.layout import MAX_OMEGA, MIN_OMEGA
+from mvcodec.methods.integral.optics import FlatObject, refocus, simulate_pickup
+from mvcodec.methods.integral.search import track_object
 from mvcodec.sequences.colour import grey_levels
-from mvcodec.sequences.lightfield import Field, frame_to_picture, picture_to_frame
-from mvcodec.sequences.lightfield_optics import FlatObject, refocus, simulate_pickup
 
 DEPTH = 60.0
 _SCALE = 8

@@ -54,7 +54,7 @@ def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench.machine import describe_machine
     from mvcodec.bench.peers.programs import scratch_folder
     from mvcodec.encoder.options import EncoderOptions, check_choice
-    from mvcodec.encoder.views import plan_views
+    from mvcodec.encoder.plan.views import plan_views
 
     for part in args.parts:
         check_choice("parts", part, PARTS)

@@ -5,17 +5,17 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from mvcodec.bench.bdrate import compare_curves
 from mvcodec.bench.clips import Clip
 from mvcodec.bench.experiments.illumination_rates import decoded_units
 from mvcodec.bench.metrics import score_frame
-from mvcodec.bench.own import Mvcodec
-from mvcodec.bench.timing import encoding_trial, run_in_turn
+from mvcodec.bench.peers.own import Mvcodec
+from mvcodec.bench.rd.bdrate import compare_curves
+from mvcodec.bench.speed.timing import encoding_trial, run_in_turn
 from mvcodec.core.syntax.nal import NalType, split_nal_units
 from mvcodec.core.tools.registry import SETS, TOOLS
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import StreamEncoder
-from mvcodec.encoder.views import plan_views
 
 
 class Setup(NamedTuple):

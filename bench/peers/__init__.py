@@ -1,1 +1,4 @@
-"""Adapters for other codecs."""
+"""Adapters that run codecs as programs: other people's, and mvcodec itself in the same way.
+
+Read `adapter.py` first.
+"""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from mvcodec.bench.codec import Codec
+from mvcodec.bench.peers.adapter import Codec
 from mvcodec.bench.peers.jm import Jm
 from mvcodec.bench.peers.x26x import PRESETS, X264Interleaved, X264Simulcast, X265MultiView
 from mvcodec.core.errors import InputError

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mvcodec.bench.clips import Clip, read_raw
-from mvcodec.bench.codec import Codec, Coded, Settings
 from mvcodec.bench.peers import programs
+from mvcodec.bench.peers.adapter import Codec, Coded, Settings
 from mvcodec.bench.peers.decoders import DECODERS, STREAM, view_files
 from mvcodec.bench.peers.x26x import split_units, write_raw
 from mvcodec.core.frame import Frame

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from mvcodec.bench.clips import Clip
-from mvcodec.bench.codec import Codec, Coded, Settings
 from mvcodec.bench.peers import programs
+from mvcodec.bench.peers.adapter import Codec, Coded, Settings
 from mvcodec.core.frame import Frame
 from mvcodec.sequences.planar import SampleLayout, write_planes
 

@@ -8,7 +8,7 @@ from scipy.linalg import hadamard
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, whole
 from mvcodec.core.jit import U8, Ptr, kernel
 from mvcodec.core.simd import i16, load_rows
-from mvcodec.encoder import distortion
+from mvcodec.encoder.search import distortion
 
 PARTS = [(16, 16), (16, 8), (8, 16), (8, 8), (8, 4), (4, 8), (4, 4)]
 

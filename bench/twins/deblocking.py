@@ -6,8 +6,10 @@ import numpy as np
 
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, either, planes_of
 from mvcodec.bench.twins.inter import clip1
-from mvcodec.core import deblock, edge_filter, macroblock
-from mvcodec.core.quantisation import CHROMA_QP
+from mvcodec.core import macroblock
+from mvcodec.core.deblock import edge_filter
+from mvcodec.core.deblock import rows as deblock
+from mvcodec.core.residual.quantisation import CHROMA_QP
 
 # Tables 8-16 and 8-17, from index 16 on. Before it, nothing is filtered.
 _TABLES = """

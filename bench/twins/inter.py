@@ -6,7 +6,7 @@ import numpy as np
 
 from mvcodec.bench.twins.costs import PARTS
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, either, planes_of, whole
-from mvcodec.core import inter, interpolation
+from mvcodec.core.predict import inter, interpolation
 
 _TAPS = np.array([1, -5, 20, 20, -5, 1])
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints
 from mvcodec.bench.twins.inter import clip1
-from mvcodec.core import intra
-from mvcodec.core.intra import LEFT, TOP, TOP_LEFT, TOP_RIGHT
+from mvcodec.core.predict import intra
+from mvcodec.core.predict.intra import LEFT, TOP, TOP_LEFT, TOP_RIGHT
 
 
 def _three(a: int, b: int, c: int) -> int:

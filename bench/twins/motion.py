@@ -5,7 +5,7 @@ import numpy as np
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints
 from mvcodec.core.jit import kernel
 from mvcodec.core.macroblock import Macroblock, make_mv
-from mvcodec.core.motion import covered_blocks, set_mv, set_mvd
+from mvcodec.core.predict.motion import covered_blocks, set_mv, set_mvd
 from mvcodec.encoder.search import targets
 
 

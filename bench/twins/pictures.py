@@ -7,10 +7,10 @@ import numpy as np
 from mvcodec.bench.twins.costs import satd
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, either, planes_of, whole
 from mvcodec.bench.twins.intra import predict_block
-from mvcodec.core.intra import LEFT, TOP, TOP_LEFT
 from mvcodec.core.jit import kernel
 from mvcodec.core.picture import BORDER_X, BORDER_Y, Picture, _copy_out, _extend_frame, _merge_chroma
-from mvcodec.encoder import preview
+from mvcodec.core.predict.intra import LEFT, TOP, TOP_LEFT
+from mvcodec.encoder.lookahead import preview
 
 
 def _extend(plane: Ints, width: int, height: int, scale: int) -> None:

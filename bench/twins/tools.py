@@ -9,7 +9,7 @@ from mvcodec.bench.twins.inter import clip1
 from mvcodec.core.jit import kernel
 from mvcodec.core.tools import level_model, levels, wiener
 from mvcodec.core.tools.level_model import LevelModel
-from mvcodec.encoder.wiener import add_products
+from mvcodec.encoder.tools.wiener import add_products
 
 _OFFSETS = np.array([[1, 0], [0, 1], [1, 1], [-1, 1], [2, 0], [0, 2], [1, 0], [0, 1], [1, 1], [-1, 1]])
 _STRIDE = 48

@@ -1,6 +1,7 @@
 """Forward transforms, quantisation, scaling and inverse transforms (8.5).
 
-Levels lie as `core/quantisation.py` says: row v and column u at 16 u + 4 block + v, or at 8 u + v in an 8x8 block.
+Levels lie as `core/residual/quantisation.py` says: row v and column u at 16 u + 4 block + v, or at 8 u + v in an
+8x8 block.
 """
 
 from functools import partial
@@ -10,12 +11,12 @@ import numpy as np
 
 from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, either
 from mvcodec.bench.twins.inter import clip1
-from mvcodec.core import quantisation, transform
-from mvcodec.core.cabac_tables import LUMA_4X4, LUMA_8X8
+from mvcodec.core.entropy.cabac_tables import LUMA_4X4, LUMA_8X8
 from mvcodec.core.jit import I16, Ptr, kernel
+from mvcodec.core.residual import quantisation, transform
 from mvcodec.core.simd import load
-from mvcodec.encoder import forward, quantiser
-from mvcodec.encoder.rates import BlockRates
+from mvcodec.encoder.residual import forward, quantiser
+from mvcodec.encoder.residual.level_costs import BlockRates
 
 _FORWARD_4 = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])
 _FORWARD_8 = np.array(

@@ -1,6 +1,6 @@
 """The kernel layer: typed Python functions that Numba compiles once and that load without Numba afterwards.
 
-`docs/kernels.md` describes the language. Nothing imported here imports Numba.
+`docs/kernels.md` describes the language. Read `functions.py` first. Nothing imported here imports Numba.
 """
 
 from mvcodec.core.jit import sources  # noqa: F401  (notes when the sources were loaded)

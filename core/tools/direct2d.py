@@ -3,11 +3,11 @@
 Where the co-located block refers to another view at an earlier time, each direction is a mix of two views.
 """
 
-from mvcodec.core.direct import CORNER_BLOCK, colocated
-from mvcodec.core.interpolation import interpolate_chroma, interpolate_luma
 from mvcodec.core.jit import U8, Const, Ptr, inline, kernel
 from mvcodec.core.macroblock import FIRST_BLOCK, Macroblock, block_offset, make_mv, mv_x, mv_y
 from mvcodec.core.picture import Picture
+from mvcodec.core.predict.direct import CORNER_BLOCK, colocated
+from mvcodec.core.predict.interpolation import interpolate_chroma, interpolate_luma
 from mvcodec.core.simd import Vec, average, i16, load_rows, scratch, store_rows, u8
 from mvcodec.core.slice import ListEntry, Slice
 from mvcodec.core.tools.motion import nearest_entry, scaled_mv, set_motion

@@ -4,9 +4,9 @@ Where the two predictions disagree, their gradients say which way to move them t
 for the quadrant, with new vectors, and then for each 4x4 block, to first order.
 """
 
-from mvcodec.core.interpolation import interpolate_luma
 from mvcodec.core.jit import U8, Const, Ptr, inline, kernel
 from mvcodec.core.macroblock import FIRST_BLOCK, block_offset, mv_x, mv_y
+from mvcodec.core.predict.interpolation import interpolate_luma
 from mvcodec.core.simd import Vec, average, clip_u8, i16, load_rows, multiply_pairs, scratch, store_rows, total
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools.state import ToolState

@@ -22,7 +22,7 @@ from mvcodec.core.macroblock import (
     block_offset,
     is_intra,
 )
-from mvcodec.core.quantisation import SCAN_4X4, SCAN_8X8, SCAN_LUMA_DC, chroma_qp, zigzag
+from mvcodec.core.residual.quantisation import SCAN_4X4, SCAN_8X8, SCAN_LUMA_DC, chroma_qp, zigzag
 from mvcodec.core.simd import count_ones, i32, load, scratch, splat, store, total
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools import level_model as model

@@ -1,6 +1,5 @@
 """What tools need to read other macroblocks' motion, and to predict with it."""
 
-from mvcodec.core.inter import predict_part
 from mvcodec.core.jit import U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import (
     FIRST_BLOCK,
@@ -13,8 +12,9 @@ from mvcodec.core.macroblock import (
     mv_y,
     scale_mv,
 )
-from mvcodec.core.motion import set_mv
 from mvcodec.core.picture import Picture, wait_for_rows
+from mvcodec.core.predict.inter import predict_part
+from mvcodec.core.predict.motion import set_mv
 from mvcodec.core.simd import scratch
 from mvcodec.core.slice import Slice, distance_scale
 

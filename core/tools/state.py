@@ -1,14 +1,15 @@
 """What a research tool is given, and how the macroblock layer calls it.
 
 A motion tool offers skipped and direct macroblocks other motion than the standard's. A sample tool changes the
-prediction of an inter macroblock. `encoder/tool_writer.py` and `decoder/tool_reader.py` code the choices of all tools.
+prediction of an inter macroblock. `encoder/tools/writer.py` and `decoder/tools/reader.py` code the choices of
+all tools.
 """
 
 from collections.abc import Callable
 
-from mvcodec.core.direct import coarsest_partition
 from mvcodec.core.jit import I8, I32, U8, Ptr, Record, array, embedded, inline, kernel
 from mvcodec.core.macroblock import INTER, SKIP, Macroblock, blank_macroblock
+from mvcodec.core.predict.direct import coarsest_partition
 from mvcodec.core.simd import bitmask, copy_record, load, store, view
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools.level_model import LevelModel

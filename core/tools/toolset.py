@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.cabac_tables import CONTEXT_COUNT, initial_states
+from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, initial_states
 from mvcodec.core.jit import Kernel, cache
 from mvcodec.core.picture import Picture, wait_until_complete
 from mvcodec.core.references import Reference

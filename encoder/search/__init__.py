@@ -1,4 +1,7 @@
-"""Motion and disparity search. To add a pattern, write a kernel like those in `patterns.py` and register it."""
+"""Motion and disparity search.
+
+Read `patterns.py` first. To add a pattern, write a kernel like those and register it.
+"""
 
 from mvcodec.core.jit import Kernel
 from mvcodec.encoder.search import patterns

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mvcodec.core.interpolation import REACH
 from mvcodec.core.jit import I16, I32, U8, Const, Ptr, Record, inline, kernel
 from mvcodec.core.macroblock import make_mv, mv_x, mv_y
 from mvcodec.core.picture import Picture
+from mvcodec.core.predict.interpolation import REACH
 from mvcodec.core.simd import bitmask, pick, scratch, splat, view
-from mvcodec.encoder.distortion import mean_removed_sad, sad, sad_of, satd
+from mvcodec.encoder.search.distortion import mean_removed_sad, sad, sad_of, satd
 
 SAD, SATD, MEAN_REMOVED_SAD = range(3)
 METRICS = {"sad": SAD, "satd": SATD, "mrsad": MEAN_REMOVED_SAD}

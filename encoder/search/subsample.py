@@ -1,11 +1,11 @@
 """Refines a vector to quarter samples, by SATD on the reference's half-sample planes."""
 
-from mvcodec.core.interpolation import half_sample_sources
 from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import make_mv, mv_x, mv_y
+from mvcodec.core.predict.interpolation import half_sample_sources
 from mvcodec.core.simd import where
-from mvcodec.encoder.distortion import satd_of_average
 from mvcodec.encoder.search.block import UNREACHED, Search, vector_cost
+from mvcodec.encoder.search.distortion import satd_of_average
 
 
 @kernel

@@ -1,0 +1,4 @@
+"""Rate-distortion studies: plans, sweeps, curves, BD-rates and the report.
+
+Read `study.py` first.
+"""

@@ -1,0 +1,115 @@
+"""Rate-distortion curves, measured or stored, and the BD figures between them."""
+
+import csv
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from io import StringIO
+from itertools import zip_longest
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from mvcodec.bench.metrics import weighted_psnr
+from mvcodec.bench.rd.bdrate import compare_curves
+from mvcodec.bench.rd.points import Point
+from mvcodec.bench.rd.text_files import read_text
+from mvcodec.core.errors import InputError
+
+_COLUMNS = ("clip", "peer", "q", "bytes", "psnr_y", "psnr_u", "psnr_v", "pictures")
+
+
+@dataclass
+class Curve:
+    clip: str
+    name: str
+    kind: str
+    """`mvcodec`, `peer`, or `stored` for a curve that was read from a file."""
+    pictures: int
+    version: str = ""
+    fingerprint: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    points: list[Point] = field(default_factory=list)
+
+    def rate_and_quality(self, metric: str, view: int | None = None) -> list[tuple[float, float]]:
+        """Bytes and PSNR of all views, or of one; empty where a view's bytes cannot be told."""
+        parts = self.points if view is None else [point["views"][view] for point in self.points if point["views"]]
+        return [(part["bytes"], part[metric]) for part in parts if "bytes" in part]
+
+    def mean_seconds(self, step: str) -> float | None:
+        """The CPU time that `encode` or `decode` takes for a point."""
+        times = [point[f"{step}_seconds"] for point in self.points]
+        return fmean(times) if times and all(times) else None
+
+
+def load_stored(path: Path) -> list[Curve]:
+    """Read curves from a CSV file with a row for each point. `cpu_s` is optional."""
+    curves: dict[tuple[str, str], Curve] = {}
+    text = read_text(path)
+    reader = csv.reader(StringIO(text, newline=""), delimiter=max(",;\t", key=text.count), skipinitialspace=True)
+    rows = filter(any, ([cell.strip() for cell in cells] for cells in reader))
+    try:
+        header = [cell.lower() for cell in next(rows, [])]
+        if missing := [column for column in _COLUMNS if column not in header]:
+            raise ValueError(f"the header lacks {', '.join(missing)}")
+        for cells in rows:
+            if any(cells[len(header) :]):
+                raise ValueError("the row has more cells than the header")
+            row = dict(zip_longest(header, cells, fillvalue=""))
+            value, size, y, cb, cr, pictures = (_number(row, column) for column in _COLUMNS[2:])
+            for column in _COLUMNS[:2]:
+                if not (row[column] and row[column].isprintable()):
+                    raise ValueError(f"{column} is {row[column]!r}, which is no name")
+            new = Curve(row["clip"], f"{row['peer']} (stored)", "stored", int(pictures))
+            quality = {"psnr_y": y, "psnr_cb": cb, "psnr_cr": cr, "psnr_611": weighted_psnr(y, cb, cr)}
+            times = {"encode_seconds": _number(row, "cpu_s") if row.get("cpu_s") else None, "decode_seconds": None}
+            point: Point = {"mode": "q", "value": value, "bytes": int(size), **quality, **times, "views": []}
+            curves.setdefault((new.clip, new.name), new).points.append(point)
+    except (ValueError, csv.Error) as error:
+        line = max(reader.line_num, 1)
+        raise InputError(f"{path}, line {line}: {error}; anchors have {', '.join(_COLUMNS)}") from None
+    return list(curves.values())
+
+
+def compare_all(curves: Sequence[Curve], against: Sequence[str], metric: str) -> list[dict[str, Any]]:
+    """Every curve against each of those named `against` on the same clip, overall (`view` is None) and by view."""
+    rows = []
+    for curve in curves:
+        for anchor in curves:
+            if anchor.name not in against or anchor.clip != curve.clip or anchor is curve:
+                continue
+            for view in (None, *range(max((len(point["views"]) for point in curve.points), default=0))):
+                pair = anchor.rate_and_quality(metric, view), curve.rate_and_quality(metric, view)
+                if view is None or all(pair):
+                    names = {"clip": curve.clip, "curve": curve.name, "against": anchor.name, "view": view}
+                    rows.append(names | compare_curves(*pair)._asdict())
+    return rows
+
+
+def summarise_clips(curves: Sequence[Curve], deltas: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For each configuration, its speed and its mean BD figures. A mean is given only over all of the clips."""
+    clip_count = len({curve.clip for curve in curves})
+    rows = []
+    for name in dict.fromkeys(curve.name for curve in curves):
+        own = [curve for curve in curves if curve.name == name]
+        row: dict[str, Any] = {"curve": name, "kind": own[0].kind}
+        for step in ("encode", "decode"):
+            times = [seconds for curve in own if (seconds := curve.mean_seconds(step))]
+            speed = sum(curve.pictures for curve in own) / sum(times) if len(times) == clip_count else None
+            row[f"{step}_pictures_per_second"] = speed
+        overall = [delta for delta in deltas if delta["curve"] == name and delta["view"] is None]
+        for figure in ("bd_rate", "bd_psnr"):
+            row[figure] = {}
+            for anchor in dict.fromkeys(delta["against"] for delta in overall):
+                values = [d[figure] for d in overall if d["against"] == anchor and d[figure] is not None]
+                row[figure][anchor] = fmean(values) if len(values) == clip_count else None
+        rows.append(row)
+    return rows
+
+
+def _number(row: dict[str, str], column: str) -> float:
+    with suppress(ValueError):
+        if 0 <= (value := float(row[column])) < math.inf:
+            return value
+    raise ValueError(f"{column} is {row[column]!r}, not a number such as 1234.5")

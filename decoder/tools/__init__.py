@@ -1,0 +1,4 @@
+"""The decoder's side of the research tools.
+
+Read `picture.py` first, then `reader.py`.
+"""

@@ -1,0 +1,4 @@
+"""Writes macroblocks with CABAC, or only counts their bits.
+
+Read `cabac.py` first, then `macroblock_writer.py`.
+"""

@@ -1,0 +1,4 @@
+"""The mode decision for one macroblock.
+
+Read `decision.py` first.
+"""

@@ -1,0 +1,190 @@
+"""Chooses a macroblock's mode by Lagrangian cost: skip first, then the searched partitions, then intra."""
+
+from mvcodec.core.jit import inline, kernel
+from mvcodec.core.macroblock import (
+    DIRECT,
+    FIRST_BLOCK,
+    INTER,
+    QUARTERS,
+    SKIP,
+    WHOLE,
+    is_part_start,
+    make_mv,
+    mv_x,
+    mv_y,
+    part_size,
+)
+from mvcodec.core.predict.direct import derive_direct
+from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv
+from mvcodec.core.simd import copy_record
+from mvcodec.core.tools.state import propose_motions
+from mvcodec.encoder.coder import (
+    DIRECT_MODE,
+    NEVER,
+    SKIP_MODE,
+    SPARE,
+    Coder,
+    begin_candidate,
+    header_cost,
+    in_satd,
+    offer,
+    set_qp,
+    use_trellis,
+    within,
+)
+from mvcodec.encoder.entropy.cabac import BIT
+from mvcodec.encoder.mode.inter_candidates import (
+    code_inter,
+    copy_prediction,
+    is_in_range,
+    offer_spare,
+    predict_candidate,
+)
+from mvcodec.encoder.mode.intra_modes import try_intra
+from mvcodec.encoder.mode.partitions import search_partitions
+from mvcodec.encoder.search.block import UNREACHED
+from mvcodec.encoder.search.distortion import satd
+from mvcodec.encoder.search.patterns import SQUARE
+from mvcodec.encoder.tools.decision import keeps_its_flags, try_mean_removed_search, try_sample_tools, try_tool_motions
+
+_CERTAIN_SKIP_BITS = 8
+"""No other mode costs fewer bits than this, so it cannot win against an error that is worth less."""
+_LARGEST_LEAD = 16.0
+"""In bits. Where one direct mode is worse by more, a vector would be sent instead."""
+
+
+@kernel
+def _compare_direct_modes(c: Coder, error_in_bits: float) -> None:
+    """Also predict with the direct mode that the slice does not use, for later pictures to learn from."""
+    s, other, lead = c.slice, c.candidates[DIRECT_MODE], -_LARGEST_LEAD
+    begin_candidate(c, other, SKIP)
+    s.direct_spatial = not s.direct_spatial
+    if derive_direct(s, 15):
+        predict_candidate(c, other)
+        other_error = (other.luma_error + other.chroma_error) / (c.bit_cost * BIT)
+        lead = min(max(error_in_bits - other_error, -_LARGEST_LEAD), _LARGEST_LEAD)
+    s.direct_spatial = not s.direct_spatial
+    c.temporal_lead += lead if s.direct_spatial else -lead
+
+
+@inline
+def _try_derived_motion(c: Coder) -> bool:
+    """Offer skip, and the same motion with a residual. True if nothing else is worth a look."""
+    s, skip, direct = c.slice, c.candidates[SKIP_MODE], c.candidates[DIRECT_MODE]
+    begin_candidate(c, skip, SKIP)
+    direct.estimate = UNREACHED
+    if s.list_count == 1:
+        derive_p_skip(s)
+    elif not derive_direct(s, 15) or not is_in_range(c, skip.mb):
+        return False
+    if c.tools.count:
+        propose_motions(c.tools)
+    predict_candidate(c, skip)
+    error_in_bits = (skip.luma_error + skip.chroma_error) / (c.bit_cost * BIT)
+    skip.cost = skip.luma_error + skip.chroma_error + header_cost(c, skip)
+    c.best = skip
+    if c.compares_direct_modes and (s.mb_x + 2 * s.mb_y) & 3 == 0:
+        _compare_direct_modes(c, error_in_bits)
+    if error_in_bits < _CERTAIN_SKIP_BITS:
+        return True
+    copy_prediction(direct, skip)
+    direct.mb.kind = INTER if s.list_count == 1 else DIRECT
+    code_inter(c, direct, c.effort.both_transforms)
+    offer(c, direct)
+    direct.estimate = satd(c.source, direct.pixels, 16, 16, 16)
+    if c.tools.count:
+        try_tool_motions(c)
+    return c.best.mb.kind == SKIP and error_in_bits < c.effort.early_skip
+
+
+@kernel
+def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
+    spare = c.spare
+    copy_record(spare.mb, c.best.mb)
+    set_mv(spare.mb, which, blocks, mv)
+    if not is_in_range(c, spare.mb) or not keeps_its_flags(c, spare.mb, c.best.mb):
+        return False
+    predict_candidate(c, spare)
+    code_inter(c, spare, not c.best.mb.transform_8x8)
+    return offer_spare(c)
+
+
+@inline
+def _refine_part(c: Coder, which: int, quadrant: int) -> None:
+    mb, block = c.best.mb, FIRST_BLOCK[quadrant]
+    width, height = part_size(mb.partition, 4)
+    blocks, c.slice.mb = covered_blocks(block, width, height), mb
+    predicted = predict_mv(c.slice, which, mb.ref[which][quadrant], block, width, height)
+    if predicted != mb.mv[which][block]:
+        _try_vector(c, which, blocks, predicted)
+    for _ in range(c.effort.rd_refinement - 1):
+        start = c.best.mb.mv[which][block]
+        for point in range(0, 8, 2):
+            _try_vector(c, which, blocks, make_mv(mv_x(start) + SQUARE[point], mv_y(start) + SQUARE[point + 1]))
+        if c.best.mb.mv[which][block] == start:
+            break
+
+
+@kernel
+def _refine_vectors(c: Coder) -> None:
+    for quadrant in range(4):
+        for which in range(c.slice.list_count):
+            mb = c.best.mb
+            sent = mb.ref[which][quadrant] >= 0 and not (mb.direct >> quadrant) & 1
+            if sent and is_part_start(mb.partition, quadrant) and mb.sub_partition[quadrant] == WHOLE:
+                _refine_part(c, which, quadrant)
+
+
+@kernel
+def _try_qp(c: Coder, qp: int) -> None:
+    if qp != c.best.mb.qp and 0 <= qp <= 51:
+        set_qp(c, qp)
+        copy_prediction(c.spare, c.best)
+        code_inter(c, c.spare, True)
+        offer_spare(c)
+
+
+@inline
+def _polish(c: Coder) -> None:
+    """Spend on the winning inter mode what is too slow for all of them."""
+    effort = c.effort
+    if effort.rd_refinement and c.best.mb.kind == INTER:
+        _refine_vectors(c)
+    if c.tools.count:
+        try_mean_removed_search(c)
+    if effort.trellis < 2 or not effort.both_transforms:
+        use_trellis(c, effort.trellis > 0)
+        code_inter(c, c.best, True)
+    if effort.rd_refinement > 1 and c.best.mb.cbp:
+        qp = c.qp
+        _try_qp(c, c.cabac.qp)
+        _try_qp(c, qp + 1)
+        _try_qp(c, qp - 1)
+        set_qp(c, qp)
+    offer(c, c.candidates[SKIP_MODE])
+
+
+@kernel
+def decide(c: Coder) -> None:
+    """Leave the best way to code the current macroblock in `c.best`."""
+    c.best = c.spare = c.candidates[SPARE]
+    c.best.cost, c.best.chroma_error, c.best.chroma_gain = NEVER, 0.0, 0.0
+    use_trellis(c, c.effort.trellis > 1)
+    if c.slice.list_count == 0:
+        try_intra(c, UNREACHED)
+        return
+    if _try_derived_motion(c):
+        return
+    least = search_partitions(c)
+    for partition in range(WHOLE, QUARTERS + 1):
+        candidate = c.candidates[partition]
+        if candidate.estimate < UNREACHED and within(candidate.estimate, least + in_satd(c, 2), c.effort.mode_margin):
+            predict_candidate(c, candidate)
+            code_inter(c, candidate, c.effort.both_transforms)
+            offer(c, candidate)
+            if c.tools.count:
+                try_sample_tools(c, candidate)
+    if c.best.mb.kind != SKIP:
+        _polish(c)
+    if c.best.mb.cbp or c.effort.intra_margin > 1:
+        try_intra(c, least)

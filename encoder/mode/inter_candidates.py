@@ -1,0 +1,83 @@
+"""Predicts, quantises and prices an inter candidate."""
+
+from mvcodec.core.jit import I16, I32, inline, kernel
+from mvcodec.core.macroblock import Macroblock, make_mv
+from mvcodec.core.predict.inter import predict_inter
+from mvcodec.core.simd import bitmask, copy_record, load, splat, store, view
+from mvcodec.core.tools.state import apply_tools
+from mvcodec.encoder.coder import CHROMA, Candidate, Coder, header_cost
+from mvcodec.encoder.entropy.cabac import BIT
+from mvcodec.encoder.entropy.macroblock_writer import has_small_parts
+from mvcodec.encoder.residual.blocks import code_chroma, code_inter_luma
+from mvcodec.encoder.search.block import LONGEST
+from mvcodec.encoder.search.distortion import ssd
+
+_HEADER_BITS_OF_LEVELS = 12
+
+
+@inline
+def measure_prediction(c: Coder, candidate: Candidate) -> None:
+    candidate.luma_error = ssd(c.source, candidate.pixels, 16)
+    candidate.chroma_error = c.chroma_weight * ssd(c.source + CHROMA, candidate.pixels + CHROMA, 8)
+    candidate.luma_gain = candidate.chroma_gain = 0.0
+
+
+@kernel
+def predict_candidate(c: Coder, candidate: Candidate) -> None:
+    c.slice.mb = candidate.mb
+    predict_inter(c.slice, candidate.pixels, candidate.pixels + CHROMA, 16)
+    if candidate.mb.tool_flags:
+        apply_tools(c.tools, candidate.pixels, candidate.pixels + CHROMA, 16)
+    measure_prediction(c, candidate)
+
+
+@kernel
+def _price(c: Coder, candidate: Candidate) -> None:
+    """Set a quantised candidate's cost, dropping all its levels if they do not pay for their part of the header."""
+    mb, error = candidate.mb, candidate.luma_error + candidate.chroma_error
+    gain = candidate.luma_gain + candidate.chroma_gain
+    candidate.cost = error - gain + header_cost(c, candidate)
+    if mb.cbp and gain < c.bit_cost * BIT * _HEADER_BITS_OF_LEVELS:
+        cbp, transform_8x8 = mb.cbp, mb.transform_8x8
+        mb.cbp, mb.transform_8x8 = 0, False
+        plain = error + header_cost(c, candidate)
+        if plain < candidate.cost:
+            candidate.cost, candidate.luma_gain, candidate.chroma_gain, mb.coded = plain, 0.0, 0.0, 0
+        else:
+            mb.cbp, mb.transform_8x8 = cbp, transform_8x8
+
+
+@kernel
+def code_inter(c: Coder, candidate: Candidate, both_transforms: bool) -> None:
+    """Quantise and price a predicted candidate."""
+    small = has_small_parts(candidate.mb)
+    candidate.mb.qp = c.qp
+    code_inter_luma(c, candidate, not small, -1.0)
+    if both_transforms and not small:
+        code_inter_luma(c, candidate, False, candidate.luma_gain)
+    code_chroma(c, candidate)
+    _price(c, candidate)
+
+
+@inline
+def is_in_range(c: Coder, mb: Macroblock) -> bool:
+    """Whether derived vectors keep to the limits that searched ones do."""
+    vertical = 4 * c.references[0][0].search.vertical_limit
+    limits = view(splat(make_mv(4 * LONGEST, vertical), I32, 32), I16)
+    return bitmask(abs(view(load(view(mb.mv, I32), 32), I16)) > limits) == 0
+
+
+@inline
+def copy_prediction(target: Candidate, source: Candidate) -> None:
+    copy_record(target.mb, source.mb)
+    store(target.pixels, load(source.pixels, 384))
+    target.luma_error, target.chroma_error = source.luma_error, source.chroma_error
+
+
+@inline
+def offer_spare(c: Coder) -> bool:
+    """A variation of the best candidate takes its place if it is cheaper."""
+    better = c.spare.cost < c.best.cost
+    if better:
+        c.best, c.spare = c.spare, c.best
+    return better

@@ -1,0 +1,210 @@
+"""Decides each picture's slice header: its type, reference lists, weights and marking."""
+
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcodec.core.pool import Lease
+from mvcodec.core.references import Reference, ReferenceBuffer
+from mvcodec.core.syntax.nal import MvcHeader, NalType
+from mvcodec.core.syntax.research import CrossReference, ResearchHeader
+from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader, SliceType
+from mvcodec.encoder.coder import MOST_REFERENCES
+from mvcodec.encoder.lookahead.shot import PictureKey, PlannedUnit, Shot
+from mvcodec.encoder.lookahead.weights import Weights
+from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.plan.parameters import EXPLICIT, IMPLICIT, PLAIN, ParameterSets
+from mvcodec.encoder.plan.structure import Unit
+from mvcodec.encoder.plan.views import Dependencies, ViewPlan
+from mvcodec.encoder.presets import settings_of
+from mvcodec.encoder.tools.cross_references import for_direct_2d, nearest_across, nearest_in_time, paper_count
+
+POC_STEP = 2
+_TYPICAL_SAMPLE = (110, 128, 128)
+
+
+@dataclass(eq=False)
+class Target:
+    """A picture's reconstruction, which exists once its coding has begun."""
+
+    key: PictureKey
+    lease: Lease | None = None
+    task: Future | None = None
+    temporal_lead: float | None = None
+    """For a picture that compared the direct modes: the bits that temporal prediction would save a macroblock."""
+
+
+@dataclass
+class PicturePlan:
+    """All that is needed to code one picture."""
+
+    view: ViewPlan
+    order: int
+    """The view order index."""
+    header: SliceHeader
+    poc: int
+    lists: list[list[Reference[Target]]]
+    target: Target
+    is_referenced: bool
+    chooses_direct: bool
+    """Whether its direct mode is still open. MVC allows temporal direct prediction only in the base view."""
+
+
+class PicturePlanner:
+    """Keeps each view's reference frames exactly as a decoder will."""
+
+    def __init__(self, sets: ParameterSets, views: Dependencies, options: EncoderOptions) -> None:
+        self._sets, self._views, self._options = sets, views, options
+        settings = settings_of(options.preset)
+        self._bi_key_pictures = settings["bi_key_pictures"] and options.structure == "hierarchical"
+        self._chooses_direct = settings["chooses_direct"] and options.direct == "auto"
+        self._refs = options.refs or settings["refs"]
+        self._tools = {tool.name for tool in sets.tools}
+        self._buffers: list[ReferenceBuffer[Target]] = [ReferenceBuffer() for _ in views.plans]
+        self._frame_num = 0
+
+    def plan(self, planned: PlannedUnit) -> list[PicturePlan]:
+        """The pictures of the next access unit, in coding order."""
+        unit, pictures = planned.unit, []
+        coded = {_key(frame): _target(frame) for buffer in self._buffers for frame in buffer.frames}
+        for view in self._views.plans:
+            pictures.append(self._plan_picture(unit, view, planned.shots[view.position], coded))
+            if self._views.is_referenced(view, unit.is_anchor):
+                coded[unit.index, view.position] = pictures[-1].target
+        self._frame_num = (self._frame_num + unit.is_reference) % self._sets.sps.max_frame_num
+        return pictures
+
+    def _plan_picture(self, unit: Unit, view: ViewPlan, shot: Shot, coded: dict[PictureKey, Target]) -> PicturePlan:
+        buffer, poc = self._buffers[view.position], POC_STEP * unit.index
+        frames = {_key(frame)[0]: frame for frame in buffer.frames}
+        refs = self._views.refs(view, unit.is_anchor)
+        entries = {ref: _from_other_view(coded[unit.index, ref], view) for ref in {*refs[0], *refs[1]}}
+        across = [[entries[ref] for ref in each] for each in refs]
+        lists = self._lists(unit, view, shot, frames, across)
+        header = self._header(unit, view, len(lists), bool(across[0]))
+        header.num_ref_idx_active[: len(lists)] = map(len, lists)
+        header.modifications = buffer.modifications_for(header, poc, lists, across)
+        weights = [[shot.weights.get(_key(entry)) for entry in each] for each in lists]
+        if any(map(any, weights)):
+            header.pps = self._sets.pps[EXPLICIT]
+            _set_weights(header, weights)
+        if header.research and entries:
+            for key in self._cross_references(unit, view, [*refs[0], *refs[1]], coded):
+                _append_cross_reference(header, lists, _from_other_view(coded[key], view), poc)
+        if header.research and self._tools & {"contexts", "levels"}:
+            header.research.teacher = _teacher(lists, buffer)
+        if unit.drops is not None and frames[unit.drops] is not buffer.frames[0]:
+            header.markings = [buffer.removal(header, frames[unit.drops])]
+        target = Target((unit.index, view.position))
+        buffer.mark(header, target, poc)
+        referenced = unit.is_reference and self._options.keyint > 1 or self._views.is_referenced(view, unit.is_anchor)
+        chooses = self._chooses_direct and header.is_base_view and bool(unit.future)
+        return PicturePlan(view, self._views.order[view.position], header, poc, lists, target, referenced, chooses)
+
+    def _lists(
+        self,
+        unit: Unit,
+        view: ViewPlan,
+        shot: Shot,
+        frames: dict[int, Reference[Target]],
+        across: list[list[Reference[Target]]],
+    ) -> list[list[Reference[Target]]]:
+        """Each list starts with the nearest picture in time, or with another view if more blocks prefer that."""
+        sides = unit.past[: self._refs], unit.future[: max(self._refs - 1, 1)]
+        if "cross-refs" in self._tools and across[0] and self._options.refs is None:
+            sides = nearest_in_time(unit, paper_count(self._options))
+        past, future = ([frames[index] for index in side] for side in sides)
+        first = (past[:1] + across[0] + past[1:])[:MOST_REFERENCES]
+        if past and across[0] and _usage(shot, across[0][0]) > _usage(shot, past[0]):
+            first[:2] = first[1], first[0]
+        if not first:
+            return []
+        if future or (view.refs1 and across[1]) or (self._bi_key_pictures and past):
+            nearest = future or past[:1]
+            return [first, (nearest[:1] + across[1] + nearest[1:])[:MOST_REFERENCES]]
+        return [first]
+
+    def _cross_references(
+        self, unit: Unit, view: ViewPlan, listed: list[int], coded: dict[PictureKey, Target]
+    ) -> list[PictureKey]:
+        """What research tools add to the views `listed` at this time. Depth maps and colour views stay apart."""
+        kin = self._views.kin[view.position] - {view.position}
+        free = [key for key in coded if key[1] in kin and not (key[0] == unit.index and key[1] in listed)]
+        chosen = for_direct_2d(unit, view.position, listed[0], free) if "direct2d" in self._tools else []
+        if "cross-refs" in self._tools:
+            count = paper_count(self._options) - len(set(listed)) - len(chosen)
+            chosen += nearest_across(unit, view.position, set(free) - set(chosen), count, self._options)
+        return chosen
+
+    def _header(self, unit: Unit, view: ViewPlan, list_count: int, uses_other_views: bool) -> SliceHeader:
+        sets, is_base, is_idr = self._sets, view is self._views.plans[0], unit.index == 0
+        base_type = NalType.IDR_SLICE if is_idr else NalType.SLICE
+        further_type = NalType.RESEARCH if sets.tools else NalType.SLICE_EXTENSION
+        mvc = MvcHeader(view.position, not is_idr, unit.is_anchor, self._views.is_referenced(view, unit.is_anchor))
+        return SliceHeader(
+            sets.sps if is_base or sets.subset_sps is None else sets.subset_sps,
+            sets.pps[PLAIN if uses_other_views else IMPLICIT],
+            nal_unit_type=base_type if is_base else further_type,
+            nal_ref_idc=(3 if unit.level == 0 else 2) * unit.is_reference,
+            mvc=None if is_base and (sets.tools or not sets.subset_sps) else mvc,
+            research=ResearchHeader() if sets.tools and not is_base else None,
+            slice_type=(SliceType.I, SliceType.P, SliceType.B)[list_count],
+            frame_num=self._frame_num,
+            pic_order_cnt_lsb=POC_STEP * unit.index % sets.sps.max_pic_order_cnt_lsb,
+            direct_spatial_mv_pred_flag=not (self._options.direct == "temporal" and is_base and bool(unit.future)),
+        )
+
+
+def _target(entry: Reference[Target]) -> Target:
+    assert entry.picture is not None
+    return entry.picture
+
+
+def _key(entry: Reference[Target]) -> PictureKey:
+    return _target(entry).key
+
+
+def _from_other_view(target: Target, view: ViewPlan) -> Reference[Target]:
+    return Reference(target, POC_STEP * target.key[0], inter_view=True, view_step=target.key[1] - view.position)
+
+
+def _append_cross_reference(
+    header: SliceHeader, lists: list[list[Reference[Target]]], entry: Reference[Target], poc: int
+) -> None:
+    assert header.research is not None and entry.poc is not None
+    which = int(entry.poc > poc)
+    if len(lists[which]) < MOST_REFERENCES:
+        lists[which].append(entry)
+        header.research.cross_references[which].append(CrossReference(entry.view_step, entry.poc - poc))
+
+
+def _teacher(lists: list[list[Reference[Target]]], buffer: ReferenceBuffer[Target]) -> int:
+    """Of the view's own entries, the one that was coded last is most like this picture."""
+    entries = [entry for each in lists for entry in each]
+    return next((entries.index(frame) + 1 for frame in reversed(buffer.frames) if frame in entries), 0)
+
+
+def _usage(shot: Shot, entry: Reference[Target]) -> int:
+    match = shot.matches.get(_key(entry))
+    return int(np.count_nonzero(match.shares)) if match else 0
+
+
+def _set_weights(header: SliceHeader, weights: list[list[Weights | None]]) -> None:
+    """Two weights that are used together may add up to 128, so gains above 1 cost B pictures a bit of precision."""
+    largest = max(gain for entries in weights for entry in entries if entry for gain in entry.gain)
+    log2_denom = 5 if len(weights) == 2 and largest > 1 else 6
+    header.luma_log2_weight_denom = header.chroma_log2_weight_denom = log2_denom
+    for which, entries in enumerate(weights):
+        header.weights[which][:] = [_quantised(entry, 1 << log2_denom) if entry else PredWeight() for entry in entries]
+
+
+def _quantised(weights: Weights, unit: int) -> PredWeight:
+    pairs = []
+    for gain, offset, typical in zip(weights.gain, weights.offset, _TYPICAL_SAMPLE, strict=True):
+        weight = min(round(gain * unit), 127)
+        pairs.append((weight, min(max(round(offset + (gain - weight / unit) * typical), -128), 127)))
+    plain = (unit, 0)
+    return PredWeight(
+        None if pairs[0] == plain else pairs[0], None if pairs[1:] == [plain] * 2 else (pairs[1], pairs[2])
+    )

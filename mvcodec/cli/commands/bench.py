@@ -1,0 +1,60 @@
+"""Time the codec, or repeat the experiment of a published method.
+
+examples:
+  mvcodec bench codec left.y4m right.y4m
+  mvcodec bench search left.y4m right.y4m --frames 17
+  mvcodec bench kernels --json
+
+Each benchmark explains itself: mvcodec bench codec --help
+"""
+
+from argparse import ArgumentParser, Namespace
+from importlib import import_module
+from typing import Any
+
+from mvcodec.cli import arguments, console
+from mvcodec.cli.parser import Parser
+
+_BENCHMARKS = {
+    "codec": ("speed.codec", "speed, memory and threads, beside x264 and FFmpeg"),
+    "search": ("speed.search", "time, points visited and BD-rate of each search pattern"),
+    "kernels": ("speed.kernels", "check each kernel against its plain twin, and time it"),
+    "tools": ("experiments.tools", "the research tools, and the experiment of Lee, Hur and Lee"),
+    "illumination": ("experiments.illumination", "gain, offset and histogram matching between cameras"),
+    "concealment": ("experiments.concealment", "restoring lost blocks of depth maps"),
+    "integral": ("experiments.integral", "integral images as sub-image video"),
+}
+
+
+class _BenchmarkParser(Parser):
+    """Imports its benchmark only once it is chosen. Such a module has `add_arguments`, `run` and `describe`."""
+
+    def __init__(self, module: str, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._module = module
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        benchmark = import_module(f"mvcodec.bench.{self._module}")
+        self.description = benchmark.__doc__
+        benchmark.add_arguments(self)
+        if "--json" not in self._option_string_actions:
+            console.add_report_arguments(self)
+        if getattr(benchmark, "READS_FOOTAGE", False):
+            arguments.add_input_arguments(self)
+        self.set_defaults(module=benchmark)
+        return super().parse_known_args(args, namespace)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    choices = parser.add_subparsers(title="benchmarks", metavar="NAME", required=True, parser_class=_BenchmarkParser)
+    for name, (module, summary) in _BENCHMARKS.items():
+        choices.add_parser(name, help=summary, module=module)
+
+
+def run(args: Namespace) -> int:
+    if getattr(args.module, "READS_FOOTAGE", False):
+        args.reading = arguments.read_options(args)
+    with console.progress(args, "measuring", "run") as args.progress:
+        result = args.module.run(args)
+    console.report(args, result, args.module.describe(result), asked_for=True)
+    return 0

@@ -1,0 +1,108 @@
+"""Describe a stream: its profile, size, rate and views, and each picture's type, QP and bits.
+
+It can also draw the prediction structure, and one picture with its partitions, its vectors and the blocks that are
+predicted from another view. The extension of a drawing picks PNG, SVG or PDF.
+
+examples:
+  mvcodec info stereo.264
+  mvcodec info stereo.264 --json
+  mvcodec info stereo.264 --summary --structure gop.svg
+  mvcodec info stereo.264 --summary --picture blocks.png --frame 4 --view 1
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mvcodec.cli.console import add_report_arguments, counted, progress, report, report_damage, table
+from mvcodec.core.errors import InputError
+
+if TYPE_CHECKING:
+    from mvcodec.inspection import StreamInfo
+
+_DRAWING_TYPES = (".png", ".svg", ".pdf")
+_MOST_FRAMES_DRAWN = 200
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("stream", metavar="IN.264", help="the stream, or - for standard input")
+    add("--summary", action="store_true", help="leave out the table of pictures")
+    add("--structure", metavar="FILE", help="draw the prediction structure, from --frame on")
+    add("--picture", metavar="FILE", help="draw the picture at --frame and --view")
+    add("--frame", type=int, default=0, metavar="N", help="the frame to draw, from 0 (default: 0)")
+    add("--view", type=int, metavar="N", help="the view to draw (default: the one that is coded last)")
+    add("--span", type=int, default=17, metavar="N", help="how many frames the structure shows (default: 17)")
+    add("--threads", type=int, metavar="N", help="how many pictures to decode at once")
+    add_report_arguments(parser)
+
+
+def run(args: Namespace) -> int:
+    from mvcodec.inspection import info
+    from mvcodec.sequences.outputs import Outputs
+
+    if not 1 <= args.span <= _MOST_FRAMES_DRAWN:
+        raise InputError(f"--span is {args.span}; it takes a whole number from 1 to {_MOST_FRAMES_DRAWN}")
+    with Outputs([args.stream]) as outputs:
+        structure, picture = (
+            outputs.reserve(_drawing(name)) if name else None for name in (args.structure, args.picture)
+        )
+        with progress(args, "reading") as update:
+            blocks = [args.frame] if picture else []
+            found = info(args.stream, blocks=blocks, threads=args.threads, progress=lambda done: update(done, None))
+        if structure:
+            found.draw_structure(args.frame, args.span).savefig(structure)
+        if picture:
+            found.draw_picture(args.frame, args.view).savefig(picture)
+    result = found.to_json()
+    if args.summary:
+        del result["pictures"]
+    report(args, result, _summary(found) + ("" if args.summary else "\n\n" + _picture_table(found)), asked_for=True)
+    return report_damage(args, args.stream, found.faults)
+
+
+def _drawing(name: str) -> str:
+    if Path(name).suffix.lower() not in _DRAWING_TYPES:
+        raise InputError(f"{name} is no kind of drawing; end its name with {', '.join(_DRAWING_TYPES)}")
+    return name
+
+
+def _summary(found: "StreamInfo") -> str:
+    format, seconds = found.format, float(found.frame_count / found.format.fps)
+    extras = ["checksums"] * found.has_checksums + [
+        f"cameras {found.cameras}" if name == "cameras" else name for name in found.side_data
+    ]
+    lines = [
+        f"{found.profile} profile, level {found.level}, {found.entropy_coding}",
+        f"{format.width}x{format.height}, {counted(found.frame_count, 'frame')} at {float(format.fps):.5g} a second",
+        f"{found.size:,} bytes, {found.kbps:.1f} kbit/s" + (f", with {', '.join(extras)}" if extras else ""),
+        "",
+    ]
+    rows = [
+        (view.view, view.view_id, view.coding_order, view.profile, f"{view.bits / seconds / 1000:.1f}")
+        + tuple(",".join(map(str, views)) or "-" for views in (view.anchor_references, view.non_anchor_references))
+        for view in found.views
+    ]
+    lines.append(table(("view", "view_id", "order", "profile", "kbit/s", "anchors use", "others use"), rows))
+    for view in found.views:
+        shares = [f"{name} {share:.1%}" for name, share in found.tool_shares(view).items()]
+        lines += [f"view {view.view} uses {', '.join(shares)} of its macroblocks"] if shares else []
+    return "\n".join(lines)
+
+
+def _picture_table(found: "StreamInfo") -> str:
+    rows = [
+        (
+            picture.frame,
+            picture.view,
+            picture.access_unit,
+            picture.kind + (" IDR" if picture.idr else " anchor" if picture.anchor else ""),
+            f"{picture.qp:.1f}",
+            picture.bits,
+            *(f"{share:.0%}" for share in (picture.intra_share, picture.skip_share, picture.inter_view_share)),
+            " ".join(str(frame) if view == picture.view else f"{frame}v{view}" for frame, view in picture.references),
+        )
+        for picture in found.pictures
+    ]
+    header = ("frame", "view", "coded", "type", "QP", "bits", "intra", "skip", "inter-view", "references")
+    return table(header, rows)

@@ -1,0 +1,156 @@
+"""Rate control and the look-ahead: bit rates, scene cuts, run lengths, dependence and the views' balance."""
+
+import numpy as np
+import pytest
+
+import mvcodec
+from tests.support.footage import i420
+from tests.support.roundtrip import confirm, encode, noise, round_trip, shared_clip, synthetic
+from tests.support.shared_data import needs_shared
+
+
+def kbps(stream, frames):
+    return 8 * len(stream) * 25 / frames / 1000
+
+
+def summary_of(views, **options):
+    with mvcodec.Encoder(**options) as encoder:
+        for frames in zip(*views, strict=True):
+            encoder.send(frames)
+        encoder.finish()
+    return encoder.summary
+
+
+def scenes(*lengths):
+    """Unrelated clips, one after the other."""
+    clips = [synthetic(96, 64, frames=length, seed=seed) for seed, length in enumerate(lengths)]
+    return [[frame for clip in clips for frame in clip[view]] for view in range(2)]
+
+
+def anchors(stream):
+    return [picture.frame for picture in mvcodec.info(stream).pictures if picture.anchor and picture.view == 0]
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "clip, frames, target, options",
+    [
+        ("ballroom2", 49, 200, {"keyint": 16}),
+        ("ballroom2", 49, 1500, {"structure": "lowdelay"}),
+        ("kitti_street", 49, 900, {"structure": "ibbp"}),
+        ("ballroom3", 9, 800, {}),
+        ("lego_gantry5", 17, 400, {"tools": "all"}),
+    ],
+)
+def test_the_bit_rate_is_met_on_real_footage(clip, frames, target, options):
+    views = shared_clip(clip, frames)
+    for passes, tolerance in ((1, 0.1), (2, 0.03)):
+        stream = mvcodec.encode(views, bitrate=target, passes=passes, preset="fast", **options)
+        assert kbps(stream, frames) == pytest.approx(target, rel=tolerance)
+
+
+@pytest.mark.parametrize("passes, tolerance", [(1, 0.1), (2, 0.03)])
+def test_the_bit_rate_is_met_across_scene_cuts_with_any_number_of_threads(passes, tolerance):
+    views = scenes(30, 7, 40)
+    one, two = (mvcodec.encode(views, bitrate=60, passes=passes, threads=threads) for threads in (1, 2))
+    assert one == two
+    assert kbps(one, 77) == pytest.approx(60, rel=tolerance)
+
+
+@pytest.mark.parametrize("target", [1, 800_000])
+def test_a_bit_rate_out_of_reach_gives_a_valid_stream_and_a_note(target):
+    views = synthetic(frames=20)
+    round_trip(views, bitrate=target)
+    assert any(f"--bitrate {target}" in note for note in summary_of(views, bitrate=target).notes)
+
+
+def test_a_second_pass_refuses_other_footage():
+    views = synthetic(frames=6)
+    with mvcodec.Encoder(bitrate=50) as first:
+        first.send([view[0] for view in views])
+        first.finish()
+    with pytest.raises(mvcodec.InputError, match="more frames than the first"):
+        encode(views, bitrate=50, first_pass=first)
+
+
+def test_scene_cuts_start_a_random_access_point():
+    views = scenes(11, 14, 5)
+    assert anchors(encode(views).stream) == [0, 11, 25]
+    assert anchors(encode(views, scene_cuts=False).stream) == [0]
+
+
+def test_noise_in_a_dim_scene_is_no_scene_cut():
+    assert anchors(encode(synthetic(96, 64, frames=12, gains=(0.1, 0.1), offsets=(30, 30), noise=5)).stream) == [0]
+
+
+def test_runs_of_b_pictures_shorten_where_nothing_can_be_predicted():
+    def key_frames(views):
+        pictures = mvcodec.info(encode(views, scene_cuts=False).stream).pictures
+        return [picture.frame for picture in pictures if picture.view == 0 and picture.header.nal_ref_idc == 3]
+
+    assert key_frames(synthetic(96, 64, frames=17, speed=0.5)) == [0, 16]
+    assert len(key_frames(noise(96, 64, 2, 17))) > 4
+
+
+def test_blocks_that_other_pictures_depend_on_get_a_lower_qp():
+    """The left half stands still, and the right half is new in every frame."""
+    frames = noise(128, 64, 1, 17, levels=range(96, 160))[0]
+    for frame in frames:
+        for plane, first in zip(frame, frames[0], strict=True):
+            plane[:, : plane.shape[1] // 2] = first[:, : plane.shape[1] // 2]
+    qp = mvcodec.info(encode([frames], scene_cuts=False).stream, blocks=[0]).picture(0, 0).blocks.qp
+    assert qp[:, :4].mean() < qp[:, 4:].mean() - 3
+
+
+def test_dependence_flows_across_views():
+    """In a single frame, the second view shows only the left half of the first."""
+    first, second = (view[0] for view in noise(128, 64, 2, 1, levels=range(96, 160)))
+    for plane, source in zip(second, first, strict=True):
+        plane[:, : plane.shape[1] // 2] = source[:, : plane.shape[1] // 2]
+    qp = mvcodec.info(encode([[first], [second]]).stream, blocks=[0]).picture(0, 0).blocks.qp
+    assert qp[:, :4].mean() < qp[:, 4:].mean() - 0.5
+
+
+@needs_shared
+@pytest.mark.parametrize("clip, frames", [("ballroom2", 33), ("lego_gantry5", 17)])
+def test_the_views_stay_within_a_decibel_unless_asked(clip, frames):
+    def gap(**options):
+        views = summary_of(shared_clip(clip, frames), preset="fast", keyint=16, **options).views
+        return np.ptp([(6 * view.psnr_y + view.psnr_cb + view.psnr_cr) / 8 for view in views])
+
+    assert gap() < 1.1
+    assert gap(view_qp_offset=5) > 2
+
+
+def test_a_view_that_comes_out_worse_gets_a_lower_qp():
+    """The second camera has more contrast, and so larger errors at the same QP."""
+
+    def gap(**options):
+        views = synthetic(64, 48, frames=120, gains=(0.55, 1.0), offsets=(50, 0))
+        first, second = summary_of(views, preset="fast", **options).views
+        return first.psnr_y - second.psnr_y
+
+    assert gap() < gap(view_qp_offset=1e-6) - 0.7
+
+
+def test_temporal_direct_is_chosen_where_it_predicts_better():
+    """Bands of noise slide at different speeds, so a block's neighbours say little about its motion."""
+    texture = np.random.default_rng(1).integers(0, 256, (16, 8, 140)).repeat(2, axis=1).repeat(2, axis=2)
+    speeds = [0, 3, 1, 4, 2, 0, 4, 1]
+    grey = np.full((64, 48), 128, np.uint8)
+    frames = [
+        mvcodec.Frame(
+            np.vstack([band[:, speed * t :][:, :96] for band, speed in zip(texture, speeds, strict=False)]).astype(
+                "u1"
+            ),
+            grey,
+            grey,
+        )
+        for t in range(9)
+    ]
+    coded = encode([frames], qp=30, gop=8)
+    modes = [picture.header.direct_spatial_mv_pred_flag for picture in mvcodec.info(coded.stream).pictures]
+    assert modes[4] and not modes[2]
+    assert len(coded.stream) < len(encode([frames], qp=30, gop=8, direct="spatial").stream)
+    assert i420(mvcodec.decode(coded.stream)[0]) == coded.recon[0]
+    confirm("ffmpeg", coded)

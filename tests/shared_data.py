@@ -1,9 +1,0 @@
-"""Finds the test data that lies beside the checkout."""
-
-from pathlib import Path
-
-import pytest
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the test data in ../shared is missing")
