@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mvcodec.core.frame import Frame
 from mvcodec.sequences import raw
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
-from mvcodec.sequences.video import Progress, ReadOptions
+from mvcodec.sequences.video import Progress, ReadKeywords, ReadOptions
 from mvcodec.sequences.writing import ViewWriter
 
 
@@ -27,7 +27,7 @@ def compare(
     difference: PathName | None = None,
     gain: float = 8,
     progress: Progress | None = None,
-    **reading: Any,
+    **reading: Unpack[ReadKeywords],
 ) -> dict[str, Any]:
     """PSNR and SSIM of two videos, as files or arrays: overall, and for each frame under `per_frame`.
 
@@ -37,7 +37,7 @@ def compare(
     """
     if not 0 < gain <= 255:
         raise InputError(f"--gain is {gain}; it takes a number above 0, up to 255")
-    pair = _open_pair(reference, test, ReadOptions(**reading))
+    pair = _open_pair(reference, test, ReadOptions(**reading))  # type: ignore[arg-type]
     scores: list[FrameScore] = []
     with Outputs(pair.paths) as outputs, ExitStack() as stack:
         writer = None if difference is None else stack.enter_context(ViewWriter(difference, outputs))

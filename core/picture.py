@@ -1,6 +1,7 @@
 """Pictures as kernels see them: whole macroblocks, a border all round, and Cb and Cr interleaved."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from mvcodec.core.frame import Frame, Plane
 from mvcodec.core.jit import I16, I32, U8, U16, Ptr, Record, array, inline, kernel, records
 from mvcodec.core.macroblock import Macroblock
+from mvcodec.core.pool import Pool
 from mvcodec.core.simd import even, interleave, load, observe, odd, pause, publish, splat, store, unlikely, view
 
 BORDER_X, BORDER_Y = 48, 36
@@ -64,6 +66,10 @@ class Picture(Record):
         self.id = next(_ids) % 0x7FFFFFFF + 1
         self.rows_done[0], self.is_held, self.learnt = 0, False, None  # type: ignore[assignment]
 
+    def abandon(self) -> None:
+        """Let the threads that wait for its rows go on, although it is not finished."""
+        self.rows_done[0] = COMPLETE
+
     def planes(self) -> Frame:
         """Writable views of the samples."""
         luma: Any = self.luma
@@ -84,6 +90,18 @@ class Picture(Record):
         cb: Plane = np.ascontiguousarray(frame.cb)
         _merge_chroma(self, cb, np.ascontiguousarray(frame.cr), width // 2, height // 2)
         _extend_frame(self, width, height)
+
+
+class PicturePool(Pool[Picture]):
+    """Pictures of one size and kind, each restarted as it is taken."""
+
+    def __init__(self, width_in_mbs: int, height_in_mbs: int, half_planes: bool = False, mbs: bool = True) -> None:
+        super().__init__(partial(Picture.allocate, width_in_mbs, height_in_mbs, half_planes, mbs))
+
+    def take(self) -> Picture:
+        picture = super().take()
+        picture.restart()
+        return picture
 
 
 @kernel

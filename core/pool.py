@@ -1,29 +1,40 @@
-"""Reuses picture memory, whose first touch costs more than coding a skipped macroblock does."""
+"""Reuses large pieces of memory, whose first touch costs more than coding a skipped macroblock does."""
 
-from mvcodec.core.picture import Picture
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Generic, TypeVar
 
-
-class Lease:
-    """A picture that goes back to its pool when the last user lets go of this object."""
-
-    def __init__(self, picture: Picture, free: list[Picture]) -> None:
-        self.picture, self._free = picture, free
-
-    def __del__(self) -> None:
-        self._free.append(self.picture)
+T = TypeVar("T")
 
 
-class PicturePool:
-    """Pictures of one size and kind. Any thread may take one."""
+class Pool(Generic[T]):
+    """Things of one kind, which `make` makes when none is free. Any thread may take one and give it back.
 
-    def __init__(self, width_in_mbs: int, height_in_mbs: int, half_planes: bool, mbs: bool) -> None:
-        self._kind = (width_in_mbs, height_in_mbs, half_planes, mbs)
-        self._free: list[Picture] = []
+    A thing comes back as its last user left it, so a user must write whatever it reads.
+    """
 
-    def take(self) -> Lease:
+    def __init__(self, make: Callable[[], T], most_free: int | None = None) -> None:
+        self._make = make
+        self._free: deque[T] = deque(maxlen=most_free)
+
+    def take(self) -> T:
         try:
-            picture = self._free.pop()
+            return self._free.pop()
         except IndexError:
-            picture = Picture.allocate(*self._kind)
-        picture.restart()
-        return Lease(picture, self._free)
+            return self._make()
+
+    def give_back(self, thing: T) -> None:
+        self._free.append(thing)
+
+    def give_back_after(self, thing: T, owner: object) -> None:
+        """Take `thing` back once nothing refers to `owner` any more."""
+        weakref.finalize(owner, self._free.append, thing).atexit = False
+
+    @contextmanager
+    def borrowed(self) -> Iterator[T]:
+        """A thing for the length of a `with` block."""
+        thing = self.take()
+        yield thing
+        self.give_back(thing)

@@ -27,7 +27,6 @@ from mvcodec.core.predict.intra import predicted_mode
 from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
 from mvcodec.core.residual.reconstruct import add_residual, reconstruct_macroblock
 from mvcodec.core.simd import interleave, load, load_rows, splat, store, store_rows, trailing_zeros, view
-from mvcodec.core.tools.state import apply_tools
 from mvcodec.decoder.entropy import cabac_elements
 from mvcodec.decoder.entropy.bitstream import checked, read_bits, read_se, read_ue
 from mvcodec.decoder.entropy.cabac_engine import read_bin, start_engine, stop_engine
@@ -43,7 +42,7 @@ from mvcodec.decoder.macroblock_types import (
     SUB_TYPES,
 )
 from mvcodec.decoder.slice_state import SliceDecoder
-from mvcodec.decoder.tools.reader import read_tools
+from mvcodec.decoder.tools.reader import predict_with_tools
 
 _PCM_BYTES = 384
 _ALL_QUADRANTS = 15
@@ -200,16 +199,6 @@ def _read_qp(d: SliceDecoder) -> None:
 
 
 @kernel
-def _predict_with_tools(d: SliceDecoder) -> None:
-    """A research slice predicts an inter macroblock before it reads the levels, whose coding may depend on that."""
-    s = d.s
-    if d.tools.count:
-        read_tools(d.cabac, d.tools)
-    predict_inter(s, s.luma, s.chroma, s.picture.stride)
-    apply_tools(d.tools, s.luma, s.chroma, s.picture.stride)
-
-
-@kernel
 def decode_macroblock(d: SliceDecoder) -> None:
     """macroblock_layer, for the blank current macroblock."""
     s, mb, first_intra = d.s, d.s.mb, FIRST_INTRA_TYPE[d.s.list_count]
@@ -229,7 +218,7 @@ def decode_macroblock(d: SliceDecoder) -> None:
         _read_inter_prediction(d, mb_type)
     is_predicted = d.is_research and not is_intra(mb)
     if is_predicted:
-        _predict_with_tools(d)
+        predict_with_tools(d)
     if mb.kind != I_16X16:
         _read_pattern(d)
     mb.qp = d.qp
@@ -260,6 +249,6 @@ def decode_skipped_macroblock(d: SliceDecoder) -> None:
         _derive_direct(d, _ALL_QUADRANTS)
     s.mb.qp, d.qp_delta = d.qp, 0
     if d.is_research:
-        _predict_with_tools(d)
+        predict_with_tools(d)
     else:
         predict_inter(s, s.luma, s.chroma, s.picture.stride)

@@ -1,24 +1,21 @@
 """A picture on its way through the decoder, and the memory that pictures take turns in."""
 
 import ctypes
-import weakref
-from collections import deque
-from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mvcodec.core.frame import Frame
 from mvcodec.core.macroblock import Macroblock
-from mvcodec.core.picture import BORDER_X, BORDER_Y, COMPLETE, Picture
+from mvcodec.core.picture import BORDER_X, BORDER_Y, COMPLETE, Picture, PicturePool
+from mvcodec.core.pool import Pool
 from mvcodec.core.references import Reference, ReferenceList
 from mvcodec.core.syntax.side_data import SideData, SideKind
 from mvcodec.core.syntax.sps import Sps, View
+from mvcodec.core.tasks import Task
 from mvcodec.decoder.access_units import CodedPicture, CodedSlice
 from mvcodec.decoder.slice_data import blank_macroblocks
-
-if TYPE_CHECKING:
-    from mvcodec.decoder.inspect.analysis import PictureInfo
 
 _SPARE_FRAMES = 32
 
@@ -42,33 +39,25 @@ def _record_type() -> np.dtype:
     return np.dtype(Macroblock)
 
 
-class PicturePool:
-    """Hands out picture memory of one size. Using it again saves the system's cost of fresh pages."""
+class PictureMemory:
+    """Hands out pictures and output frames of one size."""
 
     def __init__(self, width_in_mbs: int, height_in_mbs: int) -> None:
         self.size = width_in_mbs, height_in_mbs
-        self.free: list[Picture] = []
-        self._spare_frames: deque[bytearray] = deque(maxlen=_SPARE_FRAMES)
-
-    def take(self) -> Picture:
-        storage = self.free.pop() if self.free else Picture.allocate(*self.size)
-        storage.restart()
-        return storage
+        self.pictures = PicturePool(width_in_mbs, height_in_mbs)
+        self._frames = Pool(partial(bytearray, 384 * width_in_mbs * height_in_mbs), _SPARE_FRAMES)
 
     def copy_out(self, storage: Picture, left: int, top: int, width: int, height: int) -> Frame:
         """An output frame. Its memory comes back here once the user has let go of all its planes."""
-        try:
-            memory = self._spare_frames.pop()
-        except IndexError:
-            memory = bytearray(storage.width * storage.height * 3 // 2)
+        memory = self._frames.take()
         samples = np.frombuffer(memory, np.uint8, width * height * 3 // 2)
-        weakref.finalize(samples, self._spare_frames.append, memory).atexit = False
+        self._frames.give_back_after(memory, samples)
         return storage.to_frame(left, top, width, height, samples)
 
     @cached_property
     def grey(self) -> Picture:
         """Stands in for a missing reference when there is no other picture."""
-        storage = self.take()
+        storage = self.pictures.take()
         luma: Any = storage.luma
         luma.base[:] = 128
         blank_macroblocks(storage, np.ones(self.size, np.uint8))  # type: ignore[arg-type]
@@ -102,9 +91,10 @@ class Surroundings(NamedTuple):
 class DecodedPicture:
     """One view component. Its memory returns to the pool when nothing refers to it any more."""
 
-    def __init__(self, pool: PicturePool, coded: CodedPicture, view: int, rank: int, poc: int) -> None:
+    def __init__(self, pool: PictureMemory, coded: CodedPicture, view: int, rank: int, poc: int) -> None:
         self.pool = pool
-        self.storage = pool.take()
+        self.storage = pool.pictures.take()
+        pool.pictures.give_back_after(self.storage, self)
         self.coded, self.header, self.rank, self.poc = coded, coded.header, rank, poc
         self.view = view
         """The view order index."""
@@ -122,21 +112,16 @@ class DecodedPicture:
         self.doubtful = False
         """Whether its lists may differ from the encoder's."""
 
-        self.finished = False
+        self.task: Task | None = None
         self.problems: list[str] = []
         self.concealed = 0
         self.uses_missing = False
         self.frame: Frame | None = None
         self.checksum: int | None = None
-        self.info: PictureInfo | None = None
 
         self.damaged = False
         self.approximate = False
         """Predicted from before the point at which decoding started."""
-
-    def __del__(self) -> None:
-        if hasattr(self, "storage"):
-            self.pool.free.append(self.storage)
 
     def resolve(self, lists: list[ReferenceList["DecodedPicture"]]) -> Lists:
         """Fix the lists of one of its slices. Later marking changes the entries, and must not change the result."""

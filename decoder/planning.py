@@ -10,7 +10,7 @@ from mvcodec.core.syntax.side_data import SideData, SideKind
 from mvcodec.core.syntax.sps import Sps
 from mvcodec.decoder.access_units import AccessUnit, CodedPicture
 from mvcodec.decoder.layout import ViewLayout
-from mvcodec.decoder.pictures import DecodedPicture, PicturePool, Surroundings, picture_bytes
+from mvcodec.decoder.pictures import DecodedPicture, PictureMemory, Surroundings, picture_bytes
 from mvcodec.decoder.recovery import Recovery, Standing, is_random_access
 from mvcodec.decoder.views import ViewState
 
@@ -39,7 +39,7 @@ class Planner:
         self.has_checksums = self._ours = False
         self._ranks = ranks
         self._states: dict[int, ViewState] = {}
-        self._pools: dict[tuple[int, int], PicturePool] = {}
+        self._pools: dict[tuple[int, int], PictureMemory] = {}
         self._sets: dict[int, Sps] = {}
         self._recovery: Recovery | None = None
         self._active_sets: list[Sps] = []
@@ -133,7 +133,7 @@ class Planner:
         if view not in self._states or self._states[view].pool.size != size:
             if size not in self._pools:
                 self._pools = {state.pool.size: state.pool for state in self._states.values()}
-                self._pools[size] = PicturePool(*size)
+                self._pools[size] = PictureMemory(*size)
             self._states[view] = ViewState(self._pools[size])
         return self._states[view]
 

@@ -1,6 +1,5 @@
 """Decodes one picture from its slices, and conceals what they do not cover. It runs on any thread."""
 
-import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,8 @@ import numpy as np
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.entropy.cabac_tables import initial_states
 from mvcodec.core.frame import Frame
-from mvcodec.core.picture import release, wait_until_complete
+from mvcodec.core.picture import wait_until_complete
+from mvcodec.core.pool import Pool
 from mvcodec.core.syntax.bits import payload_bits
 from mvcodec.decoder.entropy.bitstream import PADDING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
@@ -18,6 +18,7 @@ from mvcodec.decoder.slice_state import SliceDecoder
 
 if TYPE_CHECKING:
     from mvcodec.decoder.conceal.picture import DamagedPicture
+    from mvcodec.decoder.inspect.analysis import PictureInfo
 
 Concealer = Callable[["DamagedPicture"], None]
 """Fills the lost macroblocks of a picture in place."""
@@ -31,18 +32,18 @@ class PictureTask:
 
     def __init__(self, conceal: Concealer | None, analyse: bool) -> None:
         self._concealer, self._analyse = conceal, analyse
-        self._local = threading.local()
+        self._decoders = Pool(_new_decoder)
 
-    def run(self, picture: DecodedPicture) -> None:
-        """Decode `picture`, and give it the output frame and the checksum that it wants."""
+    def run(self, picture: DecodedPicture) -> "PictureInfo | None":
+        """Decode `picture`, give it the output frame and the checksum that it wants, and describe it if asked to."""
         storage = picture.storage
         storage.is_held = bool(picture.slices and picture.header.research)
-        self._decode(picture)
-        if storage.is_held:
-            from mvcodec.decoder.tools import picture as research
+        with self._decoders.borrowed() as decoder:
+            self._decode(decoder, picture)
+            if storage.is_held:
+                from mvcodec.decoder.tools.picture import finish_picture
 
-            research.finish_picture(self._local.decoder, storage, picture.slices[0].coded.header)
-            release(storage)
+                finish_picture(decoder, storage, picture.slices[0].coded.header)
         if picture.wants_frame or picture.wants_checksum:
             frame = picture.pool.copy_out(picture.storage, *picture.header.sps.crop)
             picture.frame = frame if picture.wants_frame else None
@@ -51,13 +52,11 @@ class PictureTask:
         if picture.wants_frame and self._analyse and picture.slices:
             from mvcodec.decoder.inspect.analysis import analyse_picture
 
-            picture.info = analyse_picture(picture)
+            return analyse_picture(picture)
+        return None
 
-    def _decode(self, picture: DecodedPicture) -> None:
-        if not hasattr(self._local, "decoder"):
-            self._local.decoder = SliceDecoder()
-            self._local.decoder.tools.s = self._local.decoder.s
-        decoder, storage = self._local.decoder, picture.storage
+    def _decode(self, decoder: SliceDecoder, picture: DecodedPicture) -> None:
+        storage = picture.storage
         decoder.finished_rows, decoder.finishes_rows = 0, True
         count = storage.width_in_mbs * storage.height_in_mbs
         bounds = [*(each.coded.header.first_mb_in_slice for each in picture.slices), count]
@@ -96,6 +95,12 @@ class PictureTask:
         (self._concealer or conceal_picture)(damaged)
 
 
+def _new_decoder() -> SliceDecoder:
+    decoder = SliceDecoder()
+    decoder.tools.s = decoder.s
+    return decoder
+
+
 def _planes(pictures: list[DecodedPicture], like: DecodedPicture) -> dict[int, Frame]:
     """The samples, by rank, of those pictures that have the right size, once they are decoded."""
     for picture in pictures:
@@ -111,10 +116,9 @@ def _decode_slice(decoder: Any, picture: DecodedPicture, planned: PlannedSlice, 
     decoder.uses_cabac, decoder.qp = header.pps.entropy_coding_mode_flag, header.qp
     decoder.is_research, decoder.tools.count, decoder.tools.levels.is_on = header.research is not None, 0, False
     if header.research:
-        from mvcodec.decoder.tools import picture as research
+        from mvcodec.decoder.tools.picture import start_slice
 
-        tools = research.toolset(header.sps.tools)
-        states = tools.start_slice(decoder.tools, decoder.cabac, header, lists.entries)
+        states = start_slice(decoder, header, lists.entries)
     else:
         states = initial_states(header)
     stream = decoder.cabac.stream

@@ -6,21 +6,25 @@ Access units pass through five stages. `access_units` groups the NAL units, `pla
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from numbers import Integral
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.side_data import SideKind
+from mvcodec.core.tasks import LEAF, REFERENCE, Tasks
 from mvcodec.decoder.access_units import AccessUnit, AccessUnitReader
 from mvcodec.decoder.faults import Fault, FaultLog
 from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
 from mvcodec.decoder.pictures import DecodedPicture
 from mvcodec.decoder.planning import PlannedUnit, Planner
 from mvcodec.decoder.recovery import Standing
-from mvcodec.decoder.scheduler import Scheduler
 from mvcodec.decoder.slices import Concealer, PictureTask
 from mvcodec.decoder.verification import Verifier
+
+if TYPE_CHECKING:
+    from mvcodec.decoder.inspect.analysis import PictureInfo
 
 __all__ = ["DecodedUnit", "Fault", "StreamDecoder"]
 
@@ -47,7 +51,7 @@ class StreamDecoder:
     ) -> None:
         _check_options(views, threads)
         threads = threads or min(available_cores(), _DEFAULT_THREADS)
-        self._scheduler = Scheduler(threads, PictureTask(conceal, analyse).run)
+        self._tasks, self._work = Tasks(threads), PictureTask(conceal, analyse).run
         self._log = FaultLog(strict)
         self.faults = self._log.faults
         self._reader = AccessUnitReader(skip_foreign_views=views is not None)
@@ -82,7 +86,7 @@ class StreamDecoder:
 
     def close(self) -> None:
         """Stop the threads."""
-        self._scheduler.close()
+        self._tasks.close()
         self._running.clear()
 
     def __enter__(self) -> Self:
@@ -113,20 +117,26 @@ class StreamDecoder:
     def _start(self, units: list[AccessUnit]) -> None:
         planned = [unit for unit in map(self._planner.plan, units) if unit]
         self._running += planned
-        self._scheduler.submit([picture for unit in planned for picture in unit.pictures])
+        for picture in (picture for unit in planned for picture in unit.pictures):
+            picture.task = self._tasks.submit(
+                partial(self._work, picture),
+                rank=REFERENCE if picture.header.nal_ref_idc else LEAF,
+                follows=[source.task for source in picture.sources if source.task],
+                abandon=picture.storage.abandon,
+            )
 
     def _must_retire(self) -> bool:
         """The oldest unit is waited for only when the threads have enough work behind it."""
-        oldest, threads = self._running[0].pictures, self._scheduler.threads
+        oldest, threads = self._running[0].pictures, self._tasks.threads
         behind = (len(self._running) - 1) * len(oldest)
         width, height = oldest[0].pool.size
         enough = max(threads, min(_QUEUED_PER_THREAD * threads, _QUEUED_MACROBLOCKS // (width * height)))
-        return behind >= enough or all(picture.finished for picture in oldest)
+        return behind >= enough or all(picture.task and picture.task.done for picture in oldest)
 
     def _retire(self) -> UnitRecord:
         unit = self._running.popleft()
-        self._scheduler.wait_for(unit.pictures)
-        return _record(unit)
+        found = {each.rank: self._tasks.result(each.task) for each in unit.pictures if each.task}
+        return _record(unit, {rank: info for rank, info in sorted(found.items()) if info})
 
     def _deliver(self, records: list[UnitRecord]) -> Iterator[DecodedUnit]:
         for record in records:
@@ -149,7 +159,7 @@ def _in_batches(units: Iterable[AccessUnit]) -> Iterator[list[AccessUnit]]:
     yield batch
 
 
-def _record(unit: PlannedUnit) -> UnitRecord:
+def _record(unit: PlannedUnit, infos: dict[int, "PictureInfo"]) -> UnitRecord:
     """Gather what the unit's pictures have found, and let go of what they were decoded from."""
     coded, faults = unit.coded, [Fault(problem, unit.number) for problem in unit.coded.problems]
     hidden = unit.standing == Standing.LEADING
@@ -164,7 +174,7 @@ def _record(unit: PlannedUnit) -> UnitRecord:
         {picture.rank: picture.take_frame() for picture in shown},
         {kind: record for kind, record in coded.side.items() if kind != SideKind.CHECKSUMS},
         any(picture.damaged for picture in shown),
-        {picture.rank: picture.info for picture in shown if picture.info},
+        infos,
     )
     return UnitRecord(
         unit.number,

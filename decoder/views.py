@@ -7,7 +7,7 @@ from mvcodec.core.references import InterView, Reference, ReferenceBuffer
 from mvcodec.core.syntax.research import CrossReference
 from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.decoder.access_units import CodedPicture
-from mvcodec.decoder.pictures import DecodedPicture, PicturePool, PlannedSlice
+from mvcodec.decoder.pictures import DecodedPicture, PictureMemory, PlannedSlice
 
 OtherViews = dict[int, list[DecodedPicture]]
 """By view_id: the pictures that a research slice can add to its lists."""
@@ -16,7 +16,7 @@ OtherViews = dict[int, list[DecodedPicture]]
 class ViewState:
     """One view between two access units."""
 
-    def __init__(self, pool: PicturePool) -> None:
+    def __init__(self, pool: PictureMemory) -> None:
         self.pool = pool
         self.references: ReferenceBuffer[DecodedPicture] = ReferenceBuffer()
         self.latest: DecodedPicture | None = None

@@ -10,7 +10,7 @@ from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.pps import write_pps
 from mvcodec.core.syntax.sei import RecoveryPoint, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData
-from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices
+from mvcodec.encoder.picture_coder import CodedSlices, EncodedPicture
 from mvcodec.encoder.plan.level import Demands, LevelMeter
 from mvcodec.encoder.plan.parameters import PLAIN, ParameterSets
 from mvcodec.encoder.plan.structure import Unit
@@ -31,7 +31,7 @@ class Packet(NamedTuple):
     index: int  # type: ignore[assignment]
     """The frame's number in display order."""
     data: bytes
-    pictures: list[CodedPicture]
+    pictures: list[EncodedPicture]
     """By view."""
 
 

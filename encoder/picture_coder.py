@@ -1,6 +1,5 @@
 """Codes one planned picture: hands its references and settings to the kernels, and wraps its slices in NAL units."""
 
-import threading
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,8 +10,8 @@ from numpy.typing import NDArray
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.entropy.cabac_tables import initial_states
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.picture import Picture
-from mvcodec.core.pool import PicturePool
+from mvcodec.core.picture import Picture, PicturePool
+from mvcodec.core.pool import Pool
 from mvcodec.core.predict.interpolation import make_half_planes
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import NalUnit, prefix_nal
@@ -34,7 +33,7 @@ LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 CHROMA_WEIGHT = 1.8
 
 
-class CodedPicture(NamedTuple):
+class EncodedPicture(NamedTuple):
     """One view of one access unit."""
 
     view: int
@@ -50,7 +49,7 @@ class CodedPicture(NamedTuple):
 
 class CodedSlices(NamedTuple):
     data: bytes
-    picture: CodedPicture
+    picture: EncodedPicture
     checksum: int
 
 
@@ -72,7 +71,7 @@ class PictureCoder:
         self._pattern = SEARCHES[options.search or settings["search"]]
         self._range = options.search_range or settings["search_range"]
         self._pool = PicturePool(columns, rows, half_planes=True, mbs=True)
-        self._local = threading.local()
+        self._workspaces = Pool(self._new_workspace)
         if sets.tools:
             from mvcodec.encoder.tools.picture import EncoderTools
 
@@ -84,10 +83,14 @@ class PictureCoder:
         self._slice_starts = [step * (units * index // self.slice_count) for index in range(self.slice_count + 1)]
 
     def code(self, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32]) -> CodedSlices:
-        workspace, kind = self._workspace(), plan.header.slice_type.name
-        plan.target.lease = self._pool.take()
-        coder, picture = workspace.coder, plan.target.lease.picture
-        coder.original, coder.qp_map, coder.lambda_scale = shot.source.picture, qp_map, LAMBDA[kind]
+        with self._workspaces.borrowed() as workspace:
+            return self._code(workspace, plan, shot, qp_map)
+
+    def _code(self, workspace: _Workspace, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32]) -> CodedSlices:
+        coder, kind = workspace.coder, plan.header.slice_type.name
+        picture = plan.target.picture = self._pool.take()
+        self._pool.give_back_after(picture, plan.target)
+        coder.original, coder.qp_map, coder.lambda_scale = shot.source, qp_map, LAMBDA[kind]
         lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
         self._aim_references(coder, plan, shot)
 
@@ -116,7 +119,9 @@ class PictureCoder:
         )
         luma, cb, cr = errors.tolist()
         recon = picture.to_frame(0, 0, width, height)
-        coded = CodedPicture(plan.view.position, kind, float(qps.mean()), 8 * len(data), (luma, cb, cr), recon, points)
+        coded = EncodedPicture(
+            plan.view.position, kind, float(qps.mean()), 8 * len(data), (luma, cb, cr), recon, points
+        )
         return CodedSlices(data, coded, picture_checksum(recon, plan.order, plan.header.pic_order_cnt_lsb))
 
     def _code_slice(
@@ -139,25 +144,23 @@ class PictureCoder:
         code_slice(coder, end)
         return header, workspace.output[: coder.cabac.length].tobytes()
 
-    def _workspace(self) -> _Workspace:
-        if not hasattr(self._local, "workspace"):
-            columns, rows = self._size
-            coder, output = (
-                Coder(chroma_weight=CHROMA_WEIGHT, allows_pcm=self._allows_pcm),
-                np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
-            )
-            coder.effort, coder.cabac.output = effort_of(self._options.preset), output
-            coder.pattern, coder.tools.s = self._pattern, coder.slice
-            coder.part_pattern = (
-                self._pattern if self._options.search else SEARCHES[settings_of(self._options.preset)["part_search"]]
-            )
-            for which, searches in enumerate(coder.references):  # type: ignore[arg-type, var-annotated]
-                for ref, r in enumerate(searches):
-                    r.which, r.ref, r.entry = which, ref, coder.slice.lists[which][ref]
-                    r.search.range, r.search.metric = self._range, METRICS[self._options.search_cost]
-                    r.search.vertical_limit = vertical_limit(columns, rows)
-            self._local.workspace = _Workspace(coder, output)
-        return self._local.workspace
+    def _new_workspace(self) -> _Workspace:
+        columns, rows = self._size
+        coder, output = (
+            Coder(chroma_weight=CHROMA_WEIGHT, allows_pcm=self._allows_pcm),
+            np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
+        )
+        coder.effort, coder.cabac.output = effort_of(self._options.preset), output
+        coder.pattern, coder.tools.s = self._pattern, coder.slice
+        coder.part_pattern = (
+            self._pattern if self._options.search else SEARCHES[settings_of(self._options.preset)["part_search"]]
+        )
+        for which, searches in enumerate(coder.references):  # type: ignore[arg-type, var-annotated]
+            for ref, r in enumerate(searches):
+                r.which, r.ref, r.entry = which, ref, coder.slice.lists[which][ref]
+                r.search.range, r.search.metric = self._range, METRICS[self._options.search_cost]
+                r.search.vertical_limit = vertical_limit(columns, rows)
+        return _Workspace(coder, output)
 
     def _aim_references(self, coder: Coder, plan: PicturePlan, shot: Shot) -> None:
         targets = [[entry.picture for entry in entries if entry.picture] for entries in plan.lists]
@@ -181,8 +184,8 @@ class PictureCoder:
 
 
 def _picture(target: Target | None) -> Picture:
-    assert target is not None and target.lease is not None
-    return target.lease.picture
+    assert target is not None and target.picture is not None
+    return target.picture
 
 
 def _favours_temporal_direct(plan: PicturePlan) -> bool:

@@ -24,6 +24,7 @@ from mvcodec.encoder.entropy.residual_writer import write_residual
 from mvcodec.encoder.mode.decision import decide
 from mvcodec.encoder.mode.part_search import WHOLE_SLOT
 from mvcodec.encoder.residual.level_costs import update_rates
+from mvcodec.encoder.tools.levels import write_modelled_levels
 
 MOST_BYTES_PER_MACROBLOCK = 400
 """Annex A allows 3200 bits. A macroblock that comes near is sent as I_PCM."""
@@ -105,16 +106,6 @@ def _reconstruct(c: Coder) -> None:
 
 
 @inline
-def _write_modelled_levels(c: Coder) -> None:
-    """For the tool `levels`. The standard's contexts go on learning, since the quantiser takes its rates from them."""
-    best, model = c.best, c.tools.levels
-    model.code_levels(model, c.slice, best.residual, best.pixels, best.pixels + CHROMA, 16)
-    c.cabac.counting = True
-    write_residual(c.cabac, c.slice, best.residual)
-    c.cabac.counting, c.cabac.bits = False, 0
-
-
-@inline
 def _write(c: Coder) -> None:
     mb = c.slice.mb = c.best.mb
     write_header(c.cabac, c.slice, c.tools)
@@ -123,7 +114,7 @@ def _write(c: Coder) -> None:
         return
     if mb.cbp or mb.kind == I_16X16:
         if c.tools.levels.is_on:
-            _write_modelled_levels(c)
+            write_modelled_levels(c)
         else:
             write_residual(c.cabac, c.slice, c.best.residual)
     mb.qp = c.cabac.qp

@@ -2,9 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError, UnsupportedStreamError
@@ -12,12 +11,12 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
-from mvcodec.core.tasks import LEAF, REFERENCE, Tasks
+from mvcodec.core.tasks import LEAF, REFERENCE, Task, Tasks
 from mvcodec.encoder.lookahead.shot import Previewer
 from mvcodec.encoder.lookahead.window import Lookahead
-from mvcodec.encoder.options import EncoderOptions, check_choice
+from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.packer import CodedUnit, Packer, Packet
-from mvcodec.encoder.picture_coder import CodedPicture, CodedSlices, PictureCoder
+from mvcodec.encoder.picture_coder import CodedSlices, EncodedPicture, PictureCoder
 from mvcodec.encoder.plan.level import Demands
 from mvcodec.encoder.plan.parameters import ParameterSets
 from mvcodec.encoder.plan.pictures import PicturePlanner
@@ -28,12 +27,9 @@ from mvcodec.encoder.rate import view_balance
 from mvcodec.encoder.rate.control import RateControl
 from mvcodec.encoder.rate.steering import PassLog
 from mvcodec.encoder.rate.view_balance import ViewBalance
-from mvcodec.encoder.tools.cross_references import paper_count
+from mvcodec.encoder.tools import plan_tools
 
-if TYPE_CHECKING:
-    from mvcodec.core.tools.tool import Tool
-
-__all__ = ["CodedPicture", "Packet", "PassLog", "StreamEncoder"]
+__all__ = ["EncodedPicture", "Packet", "PassLog", "StreamEncoder"]
 
 _WINDOW_MACROBLOCKS = 16 * 2 * 8160
 """The look-ahead holds at most this much: 16 stereo frames of 1920x1080."""
@@ -56,12 +52,11 @@ class StreamEncoder:
         """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`."""
         _check_size(format.width, format.height)
         settings, views = settings_of(options.preset), Dependencies(list(plans), options)
-        tools = _research_tools(options.tools)
-        self._notes = [_TOOLS_UNUSED] if tools and len(plans) == 1 else []
-        tools = () if self._notes else tools
-        refs = paper_count(options) if any(tool.name == "cross-refs" for tool in tools) else settings["refs"]
-        structure = Structure(options, options.refs or refs, len(plans))
-        sets = ParameterSets(format, structure, views, options, tools)
+        tools = plan_tools(options, views)
+        self._notes = [_TOOLS_UNUSED] if options.tools and not tools else []
+        refs = options.refs or (tools and tools.temporal_references) or settings["refs"]
+        structure = Structure(options, refs, len(plans))
+        sets = ParameterSets(format, structure, views, options, tools.tools if tools else ())
         columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
         self._format, self._view_count = format, len(plans)
         self._coder = PictureCoder(format, sets, options)
@@ -73,7 +68,7 @@ class StreamEncoder:
         self._tasks = Tasks(threads)
         self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window, self._tasks)
         self._rate = RateControl(options, float(format.fps), plans, first_pass)
-        self._planner = PicturePlanner(sets, views, options)
+        self._planner = PicturePlanner(sets, views, options, tools)
         demands = Demands(
             columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
         )
@@ -81,7 +76,7 @@ class StreamEncoder:
         self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2), view_balance.DELAY)
         is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
         self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
-        self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Future[CodedSlices]]]] = deque()
+        self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Task[CodedSlices]]]] = deque()
         self._side_in_force: dict[SideKind, SideData] = {}
         self._closed = False
 
@@ -90,10 +85,6 @@ class StreamEncoder:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def __del__(self) -> None:
-        if hasattr(self, "_tasks"):
-            self.close()
 
     @property
     def pass_log(self) -> PassLog:
@@ -165,21 +156,11 @@ class StreamEncoder:
         """Wait for the oldest access units until only `leave` are unfinished."""
         while len(self._in_flight) > leave:
             unit, side, tasks = self._in_flight.popleft()
-            pictures = [task.result() for task in tasks]
+            pictures = [self._tasks.result(task) for task in tasks]
             self._rate.spent([each.picture.bits for each in pictures], self._packer.overhead_bits(unit))
             if self._balance:
                 self._balance.add([each.picture.sse for each in sorted(pictures, key=lambda each: each.picture.view)])
             yield from self._packer.add(CodedUnit(unit, side, pictures))
-
-
-def _research_tools(names: Sequence[str]) -> tuple["Tool", ...]:
-    if not names:
-        return ()
-    from mvcodec.core.tools import registry
-
-    for name in names:
-        check_choice("tools", name, [*registry.TOOLS, *registry.SETS])
-    return registry.named(names)
 
 
 def _check_size(width: int, height: int) -> None:

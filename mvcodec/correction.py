@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from mvcodec.sequences import images
 from mvcodec.sequences.colour import frame_to_rgb
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
-from mvcodec.sequences.video import Progress, ReadOptions
+from mvcodec.sequences.video import Progress, ReadKeywords, ReadOptions
 from mvcodec.sequences.writing import ViewWriter
 
 _MEASURE_EVERY = 16
@@ -66,7 +66,7 @@ def correct(
     plot: PathName | None = None,
     keep: bool | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[ReadKeywords],
 ) -> CorrectedVideo:
     """Match views, given in camera order, to the central one. `views`, `depth` and `options` are as for `encode`.
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, Plane, VideoFormat
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
+from mvcodec.keywords import DecodeKeywords
 from mvcodec.methods.depth.hook import depth_concealer
 from mvcodec.methods.depth.maps import DepthInfo, DepthScale, depth_frame
 from mvcodec.sequences.colour import frame_to_rgb
@@ -152,7 +153,7 @@ class DecodedVideo(Sequence[list[Frame]]):
         return f"<DecodedVideo: views {list(self.views)}, {frames} frames of {size}, {len(self.faults)} faults>"
 
 
-def decode(source: StreamSource, **options: Any) -> DecodedVideo:
+def decode(source: StreamSource, **options: Unpack[DecodeKeywords]) -> DecodedVideo:
     """Decode a whole stream, given as bytes or as a file name, into memory. `options` are those of `Decoder`.
 
     Raises `InputError` if it holds no picture, and `UnsupportedStreamError` for what mvcodec does not decode.
@@ -229,7 +230,7 @@ def decode_file(
     packing: str | None = None,
     md5: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[DecodeKeywords],
 ) -> DecodeSummary:
     """Decode a stream to files, in memory that does not grow with its length. `options` are those of `Decoder`.
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from io import BytesIO
-from typing import Any, Self
+from typing import Self, Unpack
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.stream import Packet
+from mvcodec.keywords import EncodeKeywords, EncoderKeywords
 from mvcodec.methods.depth.reading import open_maps, with_maps
 from mvcodec.pipeline import DepthOptions, Pipeline, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
@@ -22,7 +23,13 @@ from mvcodec.stream_file import LEVEL_TOO_LOW, StreamFile, apply_corrections
 from mvcodec.summary import EncodeSummary
 
 
-def encode(views: Iterable[Source], *, depth: Iterable[Source] | None = None, passes: int = 1, **options: Any) -> bytes:
+def encode(
+    views: Iterable[Source],
+    *,
+    depth: Iterable[Source] | None = None,
+    passes: int = 1,
+    **options: Unpack[EncodeKeywords],
+) -> bytes:
     """Encode views, given in camera order, and return the H.264/MVC stream.
 
     A view is a file name, an array of RGB (frames, height, width, 3) or grey (frames, height, width), or any iterable
@@ -45,7 +52,7 @@ def encode_file(
     passes: int = 1,
     recon: PathName | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[EncodeKeywords],
 ) -> EncodeSummary:
     """Encode like `encode`, but to a `.264`, `.mp4` or `.mkv` file, in memory that does not grow with the length.
 
@@ -67,7 +74,7 @@ class _Job:
     """The opened inputs and checked options of one whole encode."""
 
     def __init__(
-        self, views: Iterable[Source], depth: Iterable[Source] | None, passes: int, settings: dict[str, Any]
+        self, views: Iterable[Source], depth: Iterable[Source] | None, passes: int, settings: EncodeKeywords
     ) -> None:
         self._options, self._depth_options, reading = sort_settings(
             settings, EncoderOptions, DepthOptions, ReadOptions, unless=["grey"]
@@ -139,7 +146,7 @@ class Encoder:
         *,
         first_pass: "Encoder | None" = None,
         on_packet: Receiver | None = None,
-        **options: Any,
+        **options: Unpack[EncoderKeywords],
     ) -> None:
         self._options, self._depth_options, self._reading = sort_settings(
             options,

@@ -1,7 +1,7 @@
 """One pass of encoding: illumination matching, then the colour views and their depth maps through the encoder."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -36,7 +36,7 @@ class DepthOptions:
             raise InputError(f"depth_scale is {self.depth_scale!r}; it takes a mvcodec.DepthScale")
 
 
-def sort_settings(settings: dict[str, Any], *kinds: type, unless: Sequence[str] = ()) -> list[Any]:
+def sort_settings(settings: Mapping[str, Any], *kinds: type, unless: Sequence[str] = ()) -> list[Any]:
     """Build each of the dataclasses `kinds` from the keywords that are its fields. Any other keyword is refused."""
     names = [[field.name for field in fields(kind) if field.name not in unless] for kind in kinds]
     known = [name for group in names for name in group]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from mvcodec.bench.metrics import psnr_from_error
-from mvcodec.encoder.stream import CodedPicture
+from mvcodec.encoder.stream import EncodedPicture
 
 
 @dataclass
@@ -24,7 +24,7 @@ class ViewSummary:
     by_type: dict[str, dict[str, int]] = field(default_factory=dict)
     """The `pictures` and `bits` of each picture type: I, P and B."""
 
-    def add(self, picture: CodedPicture) -> None:
+    def add(self, picture: EncodedPicture) -> None:
         self.frames += 1
         self.bits += picture.bits
         self.search_points += picture.search_points

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
 from pathlib import Path
+from typing import TypedDict
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
@@ -54,6 +55,23 @@ def parse_rate(rate: str | float | Fraction) -> Fraction:
             if abs(value - Fraction(whole * 1000, 1001)) < 0.005:
                 return Fraction(whole * 1000, 1001)
     return value.limit_denominator(100_000)
+
+
+class FormatKeywords(TypedDict, total=False):
+    """The `ReadOptions` that also apply to single pictures, as the keywords of a call."""
+
+    fps: Fraction | float | str | None
+    matrix: str | None
+    full_range: bool | None
+
+
+class ReadKeywords(FormatKeywords, total=False):
+    """`ReadOptions` as the keywords of a call."""
+
+    size: Size | str | None
+    frames: int | None
+    pixel_format: str | None
+    packing: str | None
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,16 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mvcodec.bench.peers.programs import scratch_folder
-from mvcodec.bench.rd.points import Job, Point, measure_point
+from mvcodec.bench.rd.points import Job, Outcomes, Point, measure_point
 from mvcodec.core.errors import InputError
-
-if TYPE_CHECKING:
-    from mvcodec.bench.rd.sweep import Outcomes
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 120
 
 
-def run_on_cluster(jobs: Mapping[str, Job], address: str) -> "Outcomes":
+def run_on_cluster(jobs: Mapping[str, Job], address: str) -> Outcomes:
     """Yield each job's point, or its error, as it finishes. Dask runs again what a worker that died was doing."""
     try:
         from distributed import Client, as_completed

@@ -21,7 +21,7 @@ _COLUMNS = ("clip", "peer", "q", "bytes", "psnr_y", "psnr_u", "psnr_v", "picture
 
 
 @dataclass
-class Curve:
+class RateCurve:
     clip: str
     name: str
     kind: str
@@ -43,9 +43,9 @@ class Curve:
         return fmean(times) if times and all(times) else None
 
 
-def load_stored(path: Path) -> list[Curve]:
+def load_stored(path: Path) -> list[RateCurve]:
     """Read curves from a CSV file with a row for each point. `cpu_s` is optional."""
-    curves: dict[tuple[str, str], Curve] = {}
+    curves: dict[tuple[str, str], RateCurve] = {}
     text = read_text(path)
     reader = csv.reader(StringIO(text, newline=""), delimiter=max(",;\t", key=text.count), skipinitialspace=True)
     rows = filter(any, ([cell.strip() for cell in cells] for cells in reader))
@@ -61,7 +61,7 @@ def load_stored(path: Path) -> list[Curve]:
             for column in _COLUMNS[:2]:
                 if not (row[column] and row[column].isprintable()):
                     raise ValueError(f"{column} is {row[column]!r}, which is no name")
-            new = Curve(row["clip"], f"{row['peer']} (stored)", "stored", int(pictures))
+            new = RateCurve(row["clip"], f"{row['peer']} (stored)", "stored", int(pictures))
             quality = {"psnr_y": y, "psnr_cb": cb, "psnr_cr": cr, "psnr_611": weighted_psnr(y, cb, cr)}
             times = {"encode_seconds": _number(row, "cpu_s") if row.get("cpu_s") else None, "decode_seconds": None}
             point: Point = {"mode": "q", "value": value, "bytes": int(size), **quality, **times, "views": []}
@@ -72,7 +72,7 @@ def load_stored(path: Path) -> list[Curve]:
     return list(curves.values())
 
 
-def compare_all(curves: Sequence[Curve], against: Sequence[str], metric: str) -> list[dict[str, Any]]:
+def compare_all(curves: Sequence[RateCurve], against: Sequence[str], metric: str) -> list[dict[str, Any]]:
     """Every curve against each of those named `against` on the same clip, overall (`view` is None) and by view."""
     rows = []
     for curve in curves:
@@ -87,7 +87,7 @@ def compare_all(curves: Sequence[Curve], against: Sequence[str], metric: str) ->
     return rows
 
 
-def summarise_clips(curves: Sequence[Curve], deltas: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+def summarise_clips(curves: Sequence[RateCurve], deltas: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """For each configuration, its speed and its mean BD figures. A mean is given only over all of the clips."""
     clip_count = len({curve.clip for curve in curves})
     rows = []

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import json
+from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -22,6 +23,9 @@ from mvcodec.sequences.images import write_image
 CROP_SIDE = 128
 
 Point = dict[str, Any]
+
+Outcomes = Generator[tuple[str, Point | BaseException], None, None]
+"""Each job's key with its point or its error, as they finish."""
 
 
 @dataclass(frozen=True)

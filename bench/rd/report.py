@@ -13,12 +13,14 @@ from jinja2 import Environment, StrictUndefined
 
 from mvcodec.bench import tables
 from mvcodec.bench.rd import plots
-from mvcodec.bench.rd.curves import Curve
+from mvcodec.bench.rd.curves import RateCurve
 from mvcodec.bench.rd.points import Point
 from mvcodec.sequences.outputs import Outputs, PathName
 
 
-def write_report(results: tables.Results, curves: Sequence[Curve], folder: Path, inputs: Iterable[PathName]) -> None:
+def write_report(
+    results: tables.Results, curves: Sequence[RateCurve], folder: Path, inputs: Iterable[PathName]
+) -> None:
     """`curves` are those of `results`, with the crops and maps that the JSON leaves out."""
     numbers = {row["curve"]: number for number, row in enumerate(results["summary"])}
     pictures = _speed_plot(results, numbers)
@@ -65,7 +67,7 @@ def _file_stems(clips: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _curve_plots(
-    clip: Mapping[str, Any], curves: Sequence[Curve], stem: str, metric: str, numbers: Mapping[str, int]
+    clip: Mapping[str, Any], curves: Sequence[RateCurve], stem: str, metric: str, numbers: Mapping[str, int]
 ) -> dict[str, str]:
     pictures = {}
     for view in [None, *range(clip["views"] if clip["views"] > 1 else 0)]:
@@ -92,7 +94,7 @@ def _speed_plot(results: tables.Results, numbers: Mapping[str, int]) -> dict[str
     return {"speed.svg": plots.plot_speed(title, anchor, series)} if len(series) > 1 else {}
 
 
-def _similar_points(curves: Sequence[Curve]) -> list[tuple[str, Point]]:
+def _similar_points(curves: Sequence[RateCurve]) -> list[tuple[str, Point]]:
     """From each measured curve the point nearest in size to a coarse point of the first, where flaws show."""
     measured = [curve for curve in curves if curve.kind != "stored"]
     if not measured:

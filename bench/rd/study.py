@@ -9,7 +9,7 @@ from typing import Any
 from mvcodec.bench.clips import Clip, copy_footage, footage_from_views
 from mvcodec.bench.machine import describe_machine
 from mvcodec.bench.peers.programs import PeerError, scratch_folder
-from mvcodec.bench.rd.curves import Curve, compare_all, load_stored, summarise_clips
+from mvcodec.bench.rd.curves import RateCurve, compare_all, load_stored, summarise_clips
 from mvcodec.bench.rd.plan import MODES, READING, Configuration, Plan, load_plan
 from mvcodec.bench.rd.points import Job
 from mvcodec.bench.rd.sweep import run_sweep
@@ -27,7 +27,7 @@ class Study:
     metric: str
     against: list[str]
     clips: list[dict[str, Any]]
-    curves: list[Curve]
+    curves: list[RateCurve]
     notes: list[str]
     failures: list[str] = field(default_factory=list)
     measured: int = 0
@@ -135,7 +135,7 @@ def _check_folder(folder: Path) -> None:
         raise InputError(f"{existing} is write-protected; choose another folder")
 
 
-def _plan_curves(plan: Plan, clips: Sequence[Clip], notes: list[str]) -> list[tuple[Curve, list[Job]]]:
+def _plan_curves(plan: Plan, clips: Sequence[Clip], notes: list[str]) -> list[tuple[RateCurve, list[Job]]]:
     planned = []
     for clip in clips:
         for configuration in plan.configurations:
@@ -146,12 +146,12 @@ def _plan_curves(plan: Plan, clips: Sequence[Clip], notes: list[str]) -> list[tu
             points, fingerprint = plan.points(clip.footage, configuration), codec.fingerprint()
             options = {key: value for key, value in points[0].items() if key not in MODES}
             kind = "peer" if configuration.peer else "mvcodec"
-            curve = Curve(clip.name, configuration.name, kind, clip.pictures, codec.version(), fingerprint, options)
+            curve = RateCurve(clip.name, configuration.name, kind, clip.pictures, codec.version(), fingerprint, options)
             planned.append((curve, [Job(clip, name, codec, fingerprint, point, plan.ssim) for point in points]))
     return planned
 
 
-def _matching_stored(stored: Sequence[Curve], clips: Sequence[Clip], notes: list[str]) -> list[Curve]:
+def _matching_stored(stored: Sequence[RateCurve], clips: Sequence[Clip], notes: list[str]) -> list[RateCurve]:
     """A stored curve belongs to a clip of its name and its number of pictures."""
     matching = []
     for clip in clips:
@@ -166,7 +166,7 @@ def _matching_stored(stored: Sequence[Curve], clips: Sequence[Clip], notes: list
     return matching
 
 
-def _find_anchors(wanted: Sequence[str], curves: Sequence[Curve]) -> list[str]:
+def _find_anchors(wanted: Sequence[str], curves: Sequence[RateCurve]) -> list[str]:
     """The curves that `wanted` names. A stored one may be named without its mark, unless it was measured too."""
     names = list(dict.fromkeys(curve.name for curve in curves))
     if not wanted:

@@ -1,20 +1,18 @@
 """Runs many points in parallel, keeping each as it finishes, so that a sweep can be stopped and resumed."""
 
 import json
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from mvcodec.bench.peers.programs import stop_running
-from mvcodec.bench.rd.points import Job, Point, measure_point
+from mvcodec.bench.rd.points import Job, Outcomes, Point, measure_point
 from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError, MvcodecError
 from mvcodec.sequences.outputs import Outputs
 from mvcodec.sequences.video import Progress
-
-Outcomes = Generator[tuple[str, Point | BaseException], None, None]
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import llvmlite.binding as llvm
 
 from mvcodec.core.jit import frontend, memory
-from mvcodec.core.jit.functions import KERNELS
+from mvcodec.core.jit.definitions import KERNELS
 from mvcodec.core.jit.layout import CHECK_BOUNDS
 from mvcodec.core.jit.machine import target_machine
 

@@ -18,7 +18,7 @@ from xxhash import xxh3_128_digest, xxh3_128_hexdigest
 
 from mvcodec.core.cores import available_cores
 from mvcodec.core.jit import linker, sources
-from mvcodec.core.jit.functions import KERNELS
+from mvcodec.core.jit.definitions import KERNELS
 from mvcodec.core.jit.layout import CHECK_BOUNDS
 
 _UNUSED_SECONDS = 30 * 24 * 3600

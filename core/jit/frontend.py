@@ -20,7 +20,7 @@ from numba.extending import models, register_model
 
 from mvcodec.core import simd
 from mvcodec.core.jit import memory, vectors
-from mvcodec.core.jit.functions import Inline, Kernel
+from mvcodec.core.jit.definitions import Inline, Linked
 from mvcodec.core.jit.layout import Const, element_type, find_field
 from mvcodec.core.jit.values import (
     EMITTERS,
@@ -138,7 +138,7 @@ def _call(callee: Inline, builder: ir.IRBuilder, *values: Value) -> Value:
     parameters = _parameters(callee, [value.type for value in values])
     arguments = [_argument(builder, value, kind) for value, kind in zip(values, parameters, strict=True)]
     symbol, result = callee.symbol, numba_type(callee.function.__annotations__["return"])
-    if not isinstance(callee, Kernel):
+    if not isinstance(callee, Linked):
         symbol += "." + hashlib.sha256(repr(parameters).encode()).hexdigest()[:8]
         if symbol not in LOWERED:
             LOWERED[symbol] = _lower(callee, symbol, parameters)
@@ -327,12 +327,12 @@ def _lower(callee: Inline, symbol: str, parameters: Sequence[Any]) -> Lowered:
             function_ir, typed.typemap, typed.return_type, typed.calltypes, target.mangler, False, False, ()
         )
         lowering.Lower(target, library, description, function_ir, metadata={}).lower()
-        _add_entry(library.module, symbol, description, not isinstance(callee, Kernel))
+        _add_entry(library.module, symbol, description, not isinstance(callee, Linked))
     called = tuple(name for name in library.module.globals if name in LOWERED)
     return Lowered(str(library.module), typed.return_type, called)
 
 
-def lower_kernel(kernel: Kernel) -> Lowered:
+def lower_kernel(kernel: Linked) -> Lowered:
     """The IR of a kernel. That of the inline functions it calls is in `LOWERED`."""
     count = kernel.function.__code__.co_argcount
     return _lower(kernel, kernel.symbol, _parameters(kernel, [types.none] * count))

@@ -1,39 +1,19 @@
 """The decorators that mark functions for compilation, and calls from Python into compiled code."""
 
 import ctypes
-from collections import defaultdict
 from collections.abc import Callable
-from functools import update_wrapper
-from typing import Any, Generic, ParamSpec, TypeVar, get_args, get_origin
+from typing import Any, get_args, get_origin
 
+from mvcodec.core.jit.definitions import Inline, Linked, P, R
 from mvcodec.core.jit.layout import POINTER_WORDS, Ptr, Record, element_type, pointer_words
 
-P = ParamSpec("P")
-R = TypeVar("R")
 
-KERNELS: dict[str, list["Kernel"]] = defaultdict(list)
-"""The kernels that each module defines."""
-
-
-class Inline(Generic[P, R]):
-    """A function that is compiled into each kernel that calls it. From Python it runs as plain Python."""
-
-    def __init__(self, function: Callable[P, R]) -> None:
-        update_wrapper(self, function)
-        self.function = function
-        self.symbol = f"{function.__module__}.{function.__qualname__}"
-
-    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return self.function(*args, **kwargs)
-
-
-class Kernel(Inline[P, R]):
-    """A function that is compiled once and linked by name. A call from Python releases the GIL."""
+class Kernel(Linked[P, R]):
+    """A linked function that Python can call too. Such a call releases the GIL."""
 
     def __init__(self, function: Callable[P, R]) -> None:
         super().__init__(function)
         self._call: Callable[..., R] | None = None
-        KERNELS[function.__module__].append(self)
 
     @property
     def address(self) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from mvcodec.core.errors import DamagedStreamError, InputError, UnsupportedStreamError
+from mvcodec.core.registry import Registry
 from mvcodec.core.tools.direct2d import DIRECT_2D
 from mvcodec.core.tools.flow import FLOW
 from mvcodec.core.tools.illumination import IC, IC_MEAN, IC_TEMPLATE
@@ -17,7 +18,7 @@ from mvcodec.core.tools.wiener import WIENER
 CROSS_REFS = Tool("cross-refs", 4, across_time=True)
 CONTEXTS = Tool("contexts", 10)
 
-TOOLS = {
+_BUILT_IN = {
     tool.name: tool
     for tool in (
         MOTION_SKIP,
@@ -41,6 +42,8 @@ SETS = {
 }
 """`all` is the set that compresses best."""
 
+TOOLS = Registry("a tool", _BUILT_IN, ", \t\n", (*_BUILT_IN, *SETS))
+
 _FIRST_FREE_NUMBER = 128
 
 
@@ -51,13 +54,11 @@ def register_tool(tool: Tool) -> None:
     for other in TOOLS.values():
         if (other.name == tool.name) != (other.number == tool.number):
             raise InputError(f"the tool {other.name} has the number {other.number}; choose another name and number")
-    if tool.name in SETS or "," in tool.name or tool.name.split() != [tool.name]:
-        raise InputError(f"a tool cannot be called {tool.name!r}; give an unused name without commas or spaces")
     if (tool.propose is do_nothing) == (tool.flag_count is no_flags):
         raise InputError(f"the tool {tool.name} needs either propose or flag_count")
     if not (0 <= tool.value_count <= MOST_VALUES and 0 <= tool.raw_bits <= 15):
         raise InputError(f"the tool {tool.name} can send up to {MOST_VALUES} values, of up to 15 bits")
-    TOOLS[tool.name] = tool
+    TOOLS.register(tool.name, tool)
 
 
 def named(names: Iterable[str]) -> tuple[Tool, ...]:

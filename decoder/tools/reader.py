@@ -2,10 +2,12 @@
 
 from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import INTER
+from mvcodec.core.predict.inter import predict_inter
 from mvcodec.core.tools.state import (
     MOST_VALUES,
     UNARY_BINS,
     ToolState,
+    apply_tools,
     choice_context,
     ends_tools,
     flag_context,
@@ -16,6 +18,7 @@ from mvcodec.core.tools.state import (
     values_per_flag,
 )
 from mvcodec.decoder.entropy.cabac_engine import Cabac, read_bin, read_bypass, read_escape
+from mvcodec.decoder.slice_state import SliceDecoder
 
 
 @inline
@@ -59,3 +62,13 @@ def read_tools(cabac: Cabac, t: ToolState) -> None:
             mb.tool_flags, mb.tool_parts = mb.tool_flags | (1 << slot), parts
             if ends_tools(t, slot, flags):
                 return
+
+
+@kernel
+def predict_with_tools(d: SliceDecoder) -> None:
+    """A research slice predicts an inter macroblock before it reads the levels, whose coding may depend on that."""
+    s = d.s
+    if d.tools.count:
+        read_tools(d.cabac, d.tools)
+    predict_inter(s, s.luma, s.chroma, s.picture.stride)
+    apply_tools(d.tools, s.luma, s.chroma, s.picture.stride)

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from mvcodec.core.frame import Frame
 from mvcodec.core.jit import records
-from mvcodec.core.picture import COMPLETE
-from mvcodec.core.pool import Lease, PicturePool
+from mvcodec.core.picture import COMPLETE, Picture, PicturePool
 from mvcodec.core.predict.interpolation import make_half_planes
 from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder.lookahead import preview
@@ -46,9 +45,9 @@ class Match:
 class Shot:
     """One view at one time. The arrays have one entry for each macroblock."""
 
-    source: Lease
-    small: Lease
-    """The half-size picture. The look-ahead deletes it once nothing more is matched with it."""
+    source: Picture
+    small: Picture
+    """The half-size picture, until the shot is retired."""
     intra_costs: NDArray[np.int32]
     brightness: float
     costs: NDArray[np.int32]
@@ -64,14 +63,14 @@ class Shot:
 
     def _block_means(self) -> NDArray[np.float64]:
         rows, columns = self.costs.shape
-        return self.small.picture.planes().y[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
+        return self.small.planes().y[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
 
     def frame(self) -> Frame:
-        picture = self.source.picture
+        picture = self.source
         return picture.to_frame(0, 0, picture.width, picture.height)
 
 
-class Instant(NamedTuple):
+class ShotSet(NamedTuple):
     """All views at one time, by position."""
 
     shots: list[Shot]
@@ -81,7 +80,7 @@ class Instant(NamedTuple):
 
 
 @dataclass
-class PlannedUnit:
+class UpcomingUnit:
     unit: Unit
     shots: list[Shot]
     side: Sequence[SideData]
@@ -99,13 +98,20 @@ class Previewer:
 
     def take_in(self, frame: Frame) -> Shot:
         source, small = self._sources.take(), self._smalls.take()
-        source.picture.fill(frame)
-        brightness = preview.shrink(small.picture, source.picture)
-        make_half_planes(small.picture)
-        small.picture.rows_done[0] = COMPLETE
+        source.fill(frame)
+        brightness = preview.shrink(small, source)
+        make_half_planes(small)
+        small.rows_done[0] = COMPLETE
         costs = np.empty(self._size[::-1], np.int32)
-        preview.intra_costs(costs, small.picture, *self._size)
-        return Shot(source, small, costs, brightness, costs.copy(), np.zeros(costs.shape, np.float32))
+        preview.intra_costs(costs, small, *self._size)
+        shot = Shot(source, small, costs, brightness, costs.copy(), np.zeros(costs.shape, np.float32))
+        self._sources.give_back_after(source, shot)
+        return shot
+
+    def retire(self, shot: Shot) -> None:
+        """Take back the half-size picture of a shot with which nothing more is matched."""
+        self._smalls.give_back(shot.small)
+        del shot.small
 
     def match(
         self, shot: Shot, reference: Shot, guess: NDArray[np.int32] | None, global_mv: int = 0, offset: int = 0
@@ -116,10 +122,10 @@ class Previewer:
         found = Match(
             preview.Field(offset=offset), vectors, np.empty(shape, np.int32), np.zeros(shape, np.float32), global_mv
         )
-        found.field.reference = reference.small.picture
+        found.field.reference = reference.small
         found.field.vectors, found.field.costs, found.field.shares = vectors, found.costs, found.shares
         search = Search(range=32, bit_cost=_BIT_COST, vertical_limit=128, pattern=patterns.hexagon)
-        preview.match_blocks(found.field, search, shot.small.picture, shot.intra_costs, *self._size, global_mv)
+        preview.match_blocks(found.field, search, shot.small, shot.intra_costs, *self._size, global_mv)
         return found
 
     def choose_references(self, shot: Shot) -> None:
@@ -128,4 +134,4 @@ class Previewer:
             fields = records(preview.Field, len(shot.matches))
             for index, match in enumerate(shot.matches.values()):
                 fields[index] = match.field
-            preview.choose_references(shot.costs, fields, len(fields), shot.small.picture, *self._size)
+            preview.choose_references(shot.costs, fields, len(fields), shot.small, *self._size)

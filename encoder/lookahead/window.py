@@ -5,7 +5,6 @@ A block that later pictures, or other views, are predicted from passes its quali
 
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future
 from functools import partial
 from itertools import zip_longest
 
@@ -14,9 +13,9 @@ from numpy.typing import NDArray
 
 from mvcodec.core.frame import Frame
 from mvcodec.core.syntax.side_data import SideData
-from mvcodec.core.tasks import Tasks
+from mvcodec.core.tasks import Task, Tasks
 from mvcodec.encoder.lookahead import preview
-from mvcodec.encoder.lookahead.shot import Instant, Match, PlannedUnit, Previewer, Shot
+from mvcodec.encoder.lookahead.shot import Match, Previewer, Shot, ShotSet, UpcomingUnit
 from mvcodec.encoder.lookahead.weights import Weights, estimate_weights
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.structure import Structure, Unit
@@ -50,24 +49,24 @@ class Lookahead:
         window: int,
         tasks: Tasks,
     ) -> None:
-        self._tasks, self._analyses = tasks, list[Future[None]]()
+        self._tasks, self._analyses = tasks, list[Task[None]]()
         self._previewer, self._structure, self._views, self._options = previewer, structure, views, options
         self._window = window
         self._adaptive = options.qp is None
         self._base = views.plans[0].position
-        self._instants: dict[int, Instant] = {}
+        self._instants: dict[int, ShotSet] = {}
         """From the last key picture on."""
         self._count = 0
         self._probes: dict[tuple[int, int], Match] = {}
         self._motion: dict[int, tuple[Match, int]] = {}
         """For each view, the last key picture's match and how many frames back it points."""
         self._disparity: dict[tuple[int, int], tuple[Match, Weights | None]] = {}
-        self.planned: deque[PlannedUnit] = deque()
+        self.planned: deque[UpcomingUnit] = deque()
 
     def push(self, frames: Sequence[Frame], side: Sequence[SideData], side_in_force: Sequence[SideData]) -> int:
         """Add a frame of each view. Returns how many units at the front of `planned` are ready."""
         shots = [self._previewer.take_in(frame) for frame in frames]
-        self._instants[self._count] = Instant(shots, tuple(side), side_in_force)
+        self._instants[self._count] = ShotSet(shots, tuple(side), side_in_force)
         self._count += 1
         while self._count - self._structure.next_index >= self._structure.longest_run:
             self._plan_run()
@@ -102,16 +101,16 @@ class Lookahead:
         self._analyses = [self._tasks.submit(partial(self._analyse_view, units, plan)) for plan in self._views.plans]
         for unit in units:
             shots, side, side_in_force = self._instants[unit.index]
-            self.planned.append(PlannedUnit(unit, shots, side_in_force if unit.is_anchor else side))
+            self.planned.append(UpcomingUnit(unit, shots, side_in_force if unit.is_anchor else side))
 
     def _await_analyses(self) -> None:
         """A run is analysed while the next one is read. Afterwards only its last frame is matched again."""
         for analysis in self._analyses:
-            analysis.result()
+            self._tasks.result(analysis)
         self._probes.clear()
         for index in [index for index in self._instants if index < self._structure.next_index - 1]:
             for shot in self._instants.pop(index).shots:
-                del shot.small
+                self._previewer.retire(shot)
 
     def _cut_run(self, first: int, length: int) -> tuple[int, bool]:
         """How many frames the run from `first` gets, and whether it is the first frame of a new scene."""
@@ -177,7 +176,7 @@ class Lookahead:
         shot, other = self._shot(unit.index, view), self._shot(unit.index, other_view)
         known, weights = self._disparity.get((view, other_view), (None, None))
         if known is None or unit.is_anchor:
-            global_mv = preview.global_disparity(shot.small.picture, other.small.picture)
+            global_mv = preview.global_disparity(shot.small, other.small)
         else:
             global_mv = known.global_mv
         offset = 0
@@ -221,7 +220,7 @@ class Lookahead:
             self._level_views(planned)
             planned.forecast = None
 
-    def _level_views(self, planned: PlannedUnit) -> None:
+    def _level_views(self, planned: UpcomingUnit) -> None:
         """Dependence between views decides which blocks get the bits, but may not leave a view far behind."""
         means = [float(shot.qp_offsets.sum()) / shot.qp_offsets.size for shot in planned.shots]
         for plan in self._views.plans:

@@ -1,38 +1,28 @@
 """Decides each picture's slice header: its type, reference lists, weights and marking."""
 
-from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mvcodec.core.pool import Lease
 from mvcodec.core.references import Reference, ReferenceBuffer
 from mvcodec.core.syntax.nal import MvcHeader, NalType
-from mvcodec.core.syntax.research import CrossReference, ResearchHeader
+from mvcodec.core.syntax.research import ResearchHeader
 from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader, SliceType
 from mvcodec.encoder.coder import MOST_REFERENCES
-from mvcodec.encoder.lookahead.shot import PictureKey, PlannedUnit, Shot
+from mvcodec.encoder.lookahead.shot import PictureKey, Shot, UpcomingUnit
 from mvcodec.encoder.lookahead.weights import Weights
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.parameters import EXPLICIT, IMPLICIT, PLAIN, ParameterSets
 from mvcodec.encoder.plan.structure import Unit
+from mvcodec.encoder.plan.target import POC_STEP, Target, from_other_view, key_of, target_of
 from mvcodec.encoder.plan.views import Dependencies, ViewPlan
 from mvcodec.encoder.presets import settings_of
-from mvcodec.encoder.tools.cross_references import for_direct_2d, nearest_across, nearest_in_time, paper_count
 
-POC_STEP = 2
+if TYPE_CHECKING:
+    from mvcodec.encoder.tools.planning import ToolPlanner
+
 _TYPICAL_SAMPLE = (110, 128, 128)
-
-
-@dataclass(eq=False)
-class Target:
-    """A picture's reconstruction, which exists once its coding has begun."""
-
-    key: PictureKey
-    lease: Lease | None = None
-    task: Future | None = None
-    temporal_lead: float | None = None
-    """For a picture that compared the direct modes: the bits that temporal prediction would save a macroblock."""
 
 
 @dataclass
@@ -54,20 +44,22 @@ class PicturePlan:
 class PicturePlanner:
     """Keeps each view's reference frames exactly as a decoder will."""
 
-    def __init__(self, sets: ParameterSets, views: Dependencies, options: EncoderOptions) -> None:
+    def __init__(
+        self, sets: ParameterSets, views: Dependencies, options: EncoderOptions, tools: "ToolPlanner | None"
+    ) -> None:
         self._sets, self._views, self._options = sets, views, options
         settings = settings_of(options.preset)
         self._bi_key_pictures = settings["bi_key_pictures"] and options.structure == "hierarchical"
         self._chooses_direct = settings["chooses_direct"] and options.direct == "auto"
         self._refs = options.refs or settings["refs"]
-        self._tools = {tool.name for tool in sets.tools}
+        self._tools = tools
         self._buffers: list[ReferenceBuffer[Target]] = [ReferenceBuffer() for _ in views.plans]
         self._frame_num = 0
 
-    def plan(self, planned: PlannedUnit) -> list[PicturePlan]:
+    def plan(self, planned: UpcomingUnit) -> list[PicturePlan]:
         """The pictures of the next access unit, in coding order."""
         unit, pictures = planned.unit, []
-        coded = {_key(frame): _target(frame) for buffer in self._buffers for frame in buffer.frames}
+        coded = {key_of(frame): target_of(frame) for buffer in self._buffers for frame in buffer.frames}
         for view in self._views.plans:
             pictures.append(self._plan_picture(unit, view, planned.shots[view.position], coded))
             if self._views.is_referenced(view, unit.is_anchor):
@@ -77,23 +69,20 @@ class PicturePlanner:
 
     def _plan_picture(self, unit: Unit, view: ViewPlan, shot: Shot, coded: dict[PictureKey, Target]) -> PicturePlan:
         buffer, poc = self._buffers[view.position], POC_STEP * unit.index
-        frames = {_key(frame)[0]: frame for frame in buffer.frames}
+        frames = {key_of(frame)[0]: frame for frame in buffer.frames}
         refs = self._views.refs(view, unit.is_anchor)
-        entries = {ref: _from_other_view(coded[unit.index, ref], view) for ref in {*refs[0], *refs[1]}}
+        entries = {ref: from_other_view(coded[unit.index, ref], view) for ref in {*refs[0], *refs[1]}}
         across = [[entries[ref] for ref in each] for each in refs]
         lists = self._lists(unit, view, shot, frames, across)
         header = self._header(unit, view, len(lists), bool(across[0]))
         header.num_ref_idx_active[: len(lists)] = map(len, lists)
         header.modifications = buffer.modifications_for(header, poc, lists, across)
-        weights = [[shot.weights.get(_key(entry)) for entry in each] for each in lists]
+        weights = [[shot.weights.get(key_of(entry)) for entry in each] for each in lists]
         if any(map(any, weights)):
             header.pps = self._sets.pps[EXPLICIT]
             _set_weights(header, weights)
-        if header.research and entries:
-            for key in self._cross_references(unit, view, [*refs[0], *refs[1]], coded):
-                _append_cross_reference(header, lists, _from_other_view(coded[key], view), poc)
-        if header.research and self._tools & {"contexts", "levels"}:
-            header.research.teacher = _teacher(lists, buffer)
+        if self._tools and header.research:
+            self._tools.extend_lists(header, unit, view, lists, coded, buffer)
         if unit.drops is not None and frames[unit.drops] is not buffer.frames[0]:
             header.markings = [buffer.removal(header, frames[unit.drops])]
         target = Target((unit.index, view.position))
@@ -112,8 +101,8 @@ class PicturePlanner:
     ) -> list[list[Reference[Target]]]:
         """Each list starts with the nearest picture in time, or with another view if more blocks prefer that."""
         sides = unit.past[: self._refs], unit.future[: max(self._refs - 1, 1)]
-        if "cross-refs" in self._tools and across[0] and self._options.refs is None:
-            sides = nearest_in_time(unit, paper_count(self._options))
+        if self._tools and across[0]:
+            sides = self._tools.references_in_time(unit) or sides
         past, future = ([frames[index] for index in side] for side in sides)
         first = (past[:1] + across[0] + past[1:])[:MOST_REFERENCES]
         if past and across[0] and _usage(shot, across[0][0]) > _usage(shot, past[0]):
@@ -124,18 +113,6 @@ class PicturePlanner:
             nearest = future or past[:1]
             return [first, (nearest[:1] + across[1] + nearest[1:])[:MOST_REFERENCES]]
         return [first]
-
-    def _cross_references(
-        self, unit: Unit, view: ViewPlan, listed: list[int], coded: dict[PictureKey, Target]
-    ) -> list[PictureKey]:
-        """What research tools add to the views `listed` at this time. Depth maps and colour views stay apart."""
-        kin = self._views.kin[view.position] - {view.position}
-        free = [key for key in coded if key[1] in kin and not (key[0] == unit.index and key[1] in listed)]
-        chosen = for_direct_2d(unit, view.position, listed[0], free) if "direct2d" in self._tools else []
-        if "cross-refs" in self._tools:
-            count = paper_count(self._options) - len(set(listed)) - len(chosen)
-            chosen += nearest_across(unit, view.position, set(free) - set(chosen), count, self._options)
-        return chosen
 
     def _header(self, unit: Unit, view: ViewPlan, list_count: int, uses_other_views: bool) -> SliceHeader:
         sets, is_base, is_idr = self._sets, view is self._views.plans[0], unit.index == 0
@@ -156,37 +133,8 @@ class PicturePlanner:
         )
 
 
-def _target(entry: Reference[Target]) -> Target:
-    assert entry.picture is not None
-    return entry.picture
-
-
-def _key(entry: Reference[Target]) -> PictureKey:
-    return _target(entry).key
-
-
-def _from_other_view(target: Target, view: ViewPlan) -> Reference[Target]:
-    return Reference(target, POC_STEP * target.key[0], inter_view=True, view_step=target.key[1] - view.position)
-
-
-def _append_cross_reference(
-    header: SliceHeader, lists: list[list[Reference[Target]]], entry: Reference[Target], poc: int
-) -> None:
-    assert header.research is not None and entry.poc is not None
-    which = int(entry.poc > poc)
-    if len(lists[which]) < MOST_REFERENCES:
-        lists[which].append(entry)
-        header.research.cross_references[which].append(CrossReference(entry.view_step, entry.poc - poc))
-
-
-def _teacher(lists: list[list[Reference[Target]]], buffer: ReferenceBuffer[Target]) -> int:
-    """Of the view's own entries, the one that was coded last is most like this picture."""
-    entries = [entry for each in lists for entry in each]
-    return next((entries.index(frame) + 1 for frame in reversed(buffer.frames) if frame in entries), 0)
-
-
 def _usage(shot: Shot, entry: Reference[Target]) -> int:
-    match = shot.matches.get(_key(entry))
+    match = shot.matches.get(key_of(entry))
     return int(np.count_nonzero(match.shares)) if match else 0
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.encoder.lookahead.shot import PlannedUnit
+from mvcodec.encoder.lookahead.shot import UpcomingUnit
 from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
 from mvcodec.encoder.plan.structure import Unit
 from mvcodec.encoder.plan.views import ViewPlan
@@ -46,11 +46,11 @@ class RateControl:
         """How many units may be unfinished when the next one starts."""
         return self._steering.most_in_flight if self._steering else None
 
-    def qp_map(self, planned: PlannedUnit, plan: ViewPlan, setting: float) -> NDArray[np.float32]:
+    def qp_map(self, planned: UpcomingUnit, plan: ViewPlan, setting: float) -> NDArray[np.float32]:
         """The QP of each macroblock of one view."""
         return np.clip(self._offsets(planned, plan) + np.float32(setting), 0, 51)
 
-    def setting_for(self, upcoming: Iterable[PlannedUnit]) -> float:
+    def setting_for(self, upcoming: Iterable[UpcomingUnit]) -> float:
         """The quality setting for the first of the `upcoming` units."""
         if self._steering is None:
             return self._setting
@@ -60,7 +60,7 @@ class RateControl:
         if self._steering:
             self._steering.spent(picture_bits, other_bits)
 
-    def _offsets(self, planned: PlannedUnit, plan: ViewPlan) -> NDArray[np.float32]:
+    def _offsets(self, planned: UpcomingUnit, plan: ViewPlan) -> NDArray[np.float32]:
         return planned.shots[plan.position].qp_offsets + np.float32(self._cascade(planned.unit) + plan.qp_offset)
 
     def _cascade(self, unit: Unit) -> float:
@@ -68,7 +68,7 @@ class RateControl:
             return 0 if unit.is_anchor else CASCADE[unit.level]
         return CRF_ANCHOR if unit.is_anchor else CRF_CASCADE[unit.level]
 
-    def _forecast(self, planned: PlannedUnit) -> Forecast:
+    def _forecast(self, planned: UpcomingUnit) -> Forecast:
         planned.forecast = Forecast(np.zeros((steering.KINDS, len(steering.SETTINGS))), [])
         curves, kinds = planned.forecast
         for plan in self._plans:

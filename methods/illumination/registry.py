@@ -5,8 +5,8 @@ To add a method, write a subclass of `method.Method` in a file of `estimators` a
 
 from importlib import import_module
 
-from mvcodec.core.errors import InputError
 from mvcodec.core.frame import VideoFormat
+from mvcodec.core.registry import Registry
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.methods.illumination.method import Method
 from mvcodec.methods.illumination.settings import parse_settings
@@ -14,7 +14,7 @@ from mvcodec.methods.illumination.stage import Matched, Stage
 
 __all__ = ["METHODS", "Matched", "Method", "Stage", "open_stage", "register_method"]
 
-METHODS: dict[str, type[Method] | str | None] = {
+_BUILT_IN: dict[str, type[Method] | str | None] = {
     "none": None,
     "weights": None,
     "auto": "auto.Auto",
@@ -29,12 +29,12 @@ METHODS: dict[str, type[Method] | str | None] = {
 }
 """Each name's class, or its place in `estimators`, so that it is imported on use. `None` leaves the pictures alone."""
 
+METHODS = Registry("an illumination method", _BUILT_IN, ":", tuple(_BUILT_IN))
+
 
 def register_method(name: str, method: type[Method]) -> None:
     """Offer `method` under `name` wherever an illumination method is asked for, in this process."""
-    if not name or ":" in name or METHODS.get(name, method) is not method:
-        raise InputError(f"cannot register the illumination method {name!r}; give an unused name without a colon")
-    METHODS[name] = method
+    METHODS.register(name, method)
 
 
 def open_stage(method: str, format: VideoFormat, view_count: int, options: EncoderOptions) -> Stage | None:

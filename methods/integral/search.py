@@ -22,7 +22,7 @@ class Track(NamedTuple):
     points: int
 
 
-class Match(Record):
+class Template(Record):
     """A square block of the reference, and its best position so far in another picture of the same size."""
 
     block: Ptr[U8]
@@ -42,7 +42,7 @@ def track_object(sub_images: Plane, *, two_stage: bool) -> Track:
     """
     sub_images = np.ascontiguousarray(sub_images)
     count, height, width = sub_images.shape
-    match = Match()
+    match = Template()
     match.height, match.width, match.side = height, width, min(BLOCK, height, width)
     start = _choose_block(sub_images[0], match.side)
     match.top, match.left = start
@@ -75,7 +75,7 @@ def _choose_block(reference: Plane, side: int) -> Cell:
 
 
 @kernel
-def _squared_error(match: Match, top: int, left: int, inset: int) -> int:
+def _squared_error(match: Template, top: int, left: int, inset: int) -> int:
     """The error of the block at a position, without a border of `inset` samples."""
     error = 0
     for row in range(inset, match.side - inset):
@@ -88,7 +88,7 @@ def _squared_error(match: Match, top: int, left: int, inset: int) -> int:
 
 
 @inline
-def _search(match: Match, up: int, down: int, back: int, forth: int, step: int, inset: int) -> None:
+def _search(match: Template, up: int, down: int, back: int, forth: int, step: int, inset: int) -> None:
     """Move the match to the best position up to so far from it. Of equal ones, the nearest wins."""
     start_top, start_left = match.top, match.left
     least, nearest = 1 << 62, 0
@@ -104,7 +104,7 @@ def _search(match: Match, up: int, down: int, back: int, forth: int, step: int, 
 
 
 @kernel
-def _follow_in_two_stages(match: Match, pictures: Ptr[U8], count: int, found: Ptr[I64]) -> None:
+def _follow_in_two_stages(match: Template, pictures: Ptr[U8], count: int, found: Ptr[I64]) -> None:
     inset = match.side // 4
     for index in range(1, count):
         match.picture = pictures + index * match.height * match.width
@@ -114,7 +114,7 @@ def _follow_in_two_stages(match: Match, pictures: Ptr[U8], count: int, found: Pt
 
 
 @kernel
-def _follow_in_full(match: Match, pictures: Ptr[U8], count: int, ranges: Ptr[I64], found: Ptr[I64]) -> None:
+def _follow_in_full(match: Template, pictures: Ptr[U8], count: int, ranges: Ptr[I64], found: Ptr[I64]) -> None:
     for index in range(1, count):
         match.picture = pictures + index * match.height * match.width
         box, top, left = ranges + 4 * index, match.top, match.left

@@ -11,7 +11,7 @@ from mvcodec.bench.peers import checkasm, programs
 from mvcodec.bench.speed import kernels
 from mvcodec.bench.twins import CASES, inter
 from mvcodec.bench.twins.harness import KernelMismatch
-from mvcodec.core.jit.functions import KERNELS
+from mvcodec.core.jit.definitions import KERNELS
 
 # These hold nothing but vector kernels.
 MODULES = [

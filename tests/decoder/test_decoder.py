@@ -251,7 +251,7 @@ def test_a_lost_reference_picture_is_put_back():
 def test_decoding_an_intact_stream_loads_no_heavy_library(tmp_path):
     (tmp_path / "in.264").write_bytes(stream := build(SPS, PPS, coded_slice(1)))
     decode_units(stream)
-    script = "import sys; from mvcodec import cli; cli.run(sys.argv[1:]); print(*sys.modules)"
+    script = "import sys; from mvcodec.cli.main import run; run(sys.argv[1:]); print(*sys.modules)"
     words = ["decode", tmp_path / "in.264", "-o", tmp_path / "out.y4m"]
     loaded = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, check=True).stdout
     assert "mvcodec.decoder.stream" in loaded.split()

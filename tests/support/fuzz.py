@@ -1,7 +1,7 @@
 """A seeded mutation fuzzer for the NAL, header, SEI and slice parsers.
 
-    python tests/support/fuzz.py --cases 20000
-    MVCODEC_CHECK_BOUNDS=1 python tests/support/fuzz.py --cases 20000
+    python -m tests.support.fuzz --cases 20000
+    MVCODEC_CHECK_BOUNDS=1 python -m tests.support.fuzz --cases 20000
 
 The cases run in a child process under a memory cap and a time cap. A case fails if it ends in a signal, which includes
 the trap of the bounds-checking build, or in any exception other than mvcodec's own. Each failure is saved as a stream;
