@@ -135,6 +135,9 @@ class PictureCoder:
     ) -> tuple[SliceHeader, bytes]:
         coder, qp = workspace.coder, round(float(qps[first:end].mean()))
         header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
+        for which, entries in enumerate(lists):
+            for ref in range(len(entries)):
+                coder.references[which][ref].found = 0  # The last search's vector seeds the next, within a slice.
         coder.slice.configure(header, _picture(plan.target), plan.poc, lists)
         coder.tools.count, coder.tools.levels.is_on, coder.cabac.qp = 0, False, qp
         if header.research:

@@ -127,7 +127,7 @@ def code_slice(c: Coder, end_mb: int) -> None:
     picture, refreshed_at = s.picture, -_RATE_REFRESH_BYTES
     width = picture.width_in_mbs
     mb_x, mb_y = s.first_mb % width, s.first_mb // width
-    cabac.length, cabac.qp_changed = 0, False
+    cabac.length, cabac.qp_changed, cabac.counting, cabac.bits = 0, False, False, 0
     start_engine(cabac)
     for address in range(s.first_mb, end_mb):
         if cabac.length - refreshed_at >= _RATE_REFRESH_BYTES:

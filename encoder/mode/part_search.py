@@ -55,7 +55,7 @@ def _whole_seeds(c: Coder, r: ReferenceSearch, seeds: Ptr[I32]) -> int:
     seeds[count] = s.top_right.mv[r.which][12]
     count += s.top_right.ref[r.which][2] == r.ref
     seeds[count] = r.found[WHOLE_SLOT]
-    return count + (s.mb_x > 0 and s.mb_y * s.picture.width_in_mbs + s.mb_x > s.first_mb)
+    return count + (s.mb_x > 0)
 
 
 @inline

@@ -39,7 +39,7 @@ def snapshot():
 
 
 def loaded_modules(*words):
-    script = "import sys\nfrom mvcodec.cli import main\ntry: main()\nfinally: print(*sys.modules)"
+    script = "import sys\nfrom mvcodec.cli.main import main\ntry: main()\nfinally: print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return set(done.stdout.splitlines()[-1].split())

@@ -1,0 +1,58 @@
+"""The bytes and the pictures depend on neither what reused memory holds nor the order in which tasks run."""
+
+import numpy as np
+import pytest
+
+import mvcodec
+from tests.support.disorder import add_noise, shuffle_tasks
+from tests.support.footage import i420
+from tests.support.roundtrip import assert_same_views, encode, synthetic
+from tests.support.shared_data import GOLDEN
+
+OPTIONS = [
+    {"preset": "fast"},
+    {"preset": "medium", "slices": 3},
+    {"preset": "slow", "crf": 20},
+    {"bitrate": 60},
+    {"structure": "lowdelay", "qp": 30},
+    {"tools": "all"},
+    {"tools": "paper", "qp": 26},
+]
+
+
+def clip_with_a_still_top():
+    """Its pictures start with skipped macroblocks, so the first search comes after some that made none."""
+    views = synthetic(88, 72, views=3, frames=10)
+    still = views[0][0]
+
+    def covered(frame):
+        planes = [
+            np.vstack([top[: len(top) // 3], own[len(top) // 3 :]]) for top, own in zip(still, frame, strict=True)
+        ]
+        return mvcodec.Frame(*planes)
+
+    return [[covered(frame) for frame in view] for view in views]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_noise_and_order_change_no_byte_and_no_picture(options, monkeypatch):
+    views = clip_with_a_still_top()
+    expected = encode(views, **options)
+    for seed in range(2):
+        with monkeypatch.context() as patch:
+            add_noise(patch, seed)
+            shuffle_tasks(patch, seed)
+            assert_same_views([encode(views, threads=4, **options).stream], [expected.stream])
+            decoded = mvcodec.decode(expected.stream, strict=True, threads=4)
+            assert_same_views([i420(view) for view in decoded], expected.recon)
+
+
+@pytest.mark.parametrize("name", ["avc_cavlc", "jm_cavlc_matrices", "jm_stereo_long_term", "research_v1", "depth_v1"])
+@pytest.mark.parametrize("damaged", [False, True])
+def test_noise_changes_no_picture_of_other_streams(name, damaged, monkeypatch):
+    stream = bytearray((GOLDEN / f"{name}.264").read_bytes())
+    if damaged:
+        stream[2 * len(stream) // 3] ^= 0x55
+    expected = [i420(view) for view in mvcodec.decode(bytes(stream), threads=1)]
+    add_noise(monkeypatch, 1)
+    assert_same_views([i420(view) for view in mvcodec.decode(bytes(stream), threads=1)], expected)
