@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ Plane = NDArray[np.uint8]
 
 UNSPECIFIED = 2
 """The code for an unknown matrix, primaries or transfer function (Tables E-3 to E-5)."""
+
+FieldOrder = Literal["progressive", "top", "bottom"]
 
 
 class Frame(NamedTuple):
@@ -34,3 +36,5 @@ class VideoFormat:
     primaries: int = UNSPECIFIED
     transfer: int = UNSPECIFIED
     chroma_location: int = 0
+    field_order: FieldOrder = "progressive"
+    """Of interlaced frames: which field comes first in time. The top field has rows 0, 2, 4 and so on."""
