@@ -1,6 +1,7 @@
 """Compares two videos frame by frame."""
 
 import os
+from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -9,9 +10,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mvcodec.bench.metrics import PSNR_CAP, FrameScore, score_frame, summarise
+from mvcodec.bench import perceptual
+from mvcodec.bench.metrics import PERCEPTUAL, PSNR_CAP, VideoMeter, summarise
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame
+from mvcodec.encoder.options import check_choice
 from mvcodec.sequences import raw
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
@@ -24,13 +27,16 @@ def compare(
     test: Source,
     *,
     ssim: bool = True,
+    metrics: Collection[str] | None = None,
     difference: PathName | None = None,
     gain: float = 8,
     progress: Progress | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> dict[str, Any]:
-    """PSNR and SSIM of two videos, as files or arrays: overall, and for each frame under `per_frame`.
+    """The quality of a video, as a file or arrays: overall, and for each frame under `per_frame`.
 
+    PSNR is always measured. `metrics` chooses among `ssim`, `vmaf` and `xpsnr`; without it, all that the pictures allow
+    are measured, or none with `ssim=False`.
     `psnr_y`, `psnr_cb`, `psnr_cr` and `psnr_611` are means of the frames' PSNRs; `pooled_psnr_y` and so on are the
     PSNR of the summed error. `difference` names a picture or video that shows `gain` times the error around grey.
     `reading` may give `size`, `frames` and so on. Raises `InputError` if the sizes or the lengths differ.
@@ -38,15 +44,20 @@ def compare(
     if not 0 < gain <= 255:
         raise InputError(f"--gain is {gain}; it takes a number above 0, up to 255")
     pair = _open_pair(reference, test, ReadOptions(**reading))  # type: ignore[arg-type]
-    scores: list[FrameScore] = []
-    with Outputs(pair.paths) as outputs, ExitStack() as stack:
+    if metrics is None:
+        metrics = [name for name in PERCEPTUAL if ssim and not perceptual.obstacle(name, pair.format)]
+    metrics = [metrics] if isinstance(metrics, str) else metrics
+    for name in metrics:
+        check_choice("metric", name, ("psnr", *PERCEPTUAL))
+    with Outputs(pair.paths) as outputs, VideoMeter(pair.format, metrics) as meter, ExitStack() as stack:
         writer = None if difference is None else stack.enter_context(ViewWriter(difference, outputs))
         for original, copy in pair:
-            scores.append(score_frame(original, copy, with_ssim=ssim))
+            meter.add(original, copy)
             if writer:
                 writer.write([_difference(original, copy, gain)], replace(pair.format, full_range=True))
             if progress:
-                progress(len(scores), pair.frame_count)
+                progress(len(meter.scores), pair.frame_count)
+    scores = meter.scores
     return {
         "width": pair.format.width,
         "height": pair.format.height,

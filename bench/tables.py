@@ -8,8 +8,13 @@ Results = Mapping[str, Any]
 
 MISSING = "-"
 
+METRIC_NAMES = {"psnr_611": "6:1:1", "psnr_y": "luma", "ssim": "SSIM", "vmaf": "VMAF", "xpsnr": "XPSNR"}
+"""The metrics that a curve can have, by their JSON keys. The first is the default."""
+
 _QUALITY = [f"{prefix}psnr_{plane}" for prefix in ("", "pooled_") for plane in ("y", "cb", "cr", "611")] + ["ssim"]
+_PERCEPTUAL_FORMS = {"ssim": ".4f", "vmaf": ".2f", "xpsnr": ".2f"}
 _TIMES = ["encode_seconds", "decode_seconds", "encode_peak_mb"]
+_POINT_COLUMNS = [*_QUALITY, *_TIMES, "vmaf", "xpsnr"]
 
 
 class Table(NamedTuple):
@@ -41,7 +46,9 @@ def delta_table(results: Results, clip: str | None = None) -> Table:
     column = "view" if clip else "clip"
     parts = list(dict.fromkeys(delta[column] for delta in deltas if delta[column] is not None))
     parts = parts if len(parts) > 1 else []
-    header = ["curve", "against", "BD-rate", "BD-PSNR", *(f"view {part}" if clip else part for part in parts)]
+    metric = results["metric"]
+    gain_name, unit = f"BD-{'PSNR' if metric.startswith('psnr') else METRIC_NAMES[metric]}", " dB" * (metric != "vmaf")
+    header = ["curve", "against", "BD-rate", gain_name, *(f"view {part}" if clip else part for part in parts)]
     rows = []
     for summary in results["summary"]:
         for anchor in results["against"]:
@@ -49,8 +56,26 @@ def delta_table(results: Results, clip: str | None = None) -> Table:
             if own:
                 rate, gain = (own[None][key] if clip else summary[key][anchor] for key in ("bd_rate", "bd_psnr"))
                 cells = [number(own.get(part, {}).get("bd_rate"), "+.1f", "%") for part in parts]
-                rows.append([summary["curve"], anchor, number(rate, "+.1f", "%"), number(gain, "+.2f", " dB"), *cells])
+                rows.append([summary["curve"], anchor, number(rate, "+.1f", "%"), number(gain, "+.2f", unit), *cells])
     return Table(header, rows)
+
+
+def metric_table(results: Results) -> Table:
+    """The BD-rate by every metric side by side: its mean and, where there are several clips, the worst."""
+    summaries = {summary["curve"]: summary.get("bd_rates", {}) for summary in results["summary"]}
+    pairs = dict.fromkeys((delta["curve"], delta["against"]) for delta in _shown_deltas(results))
+    figures = {(curve, anchor): summaries[curve][anchor] for curve, anchor in pairs if summaries[curve]}
+    metrics = [m for m in ("psnr_y", "psnr_611", *_PERCEPTUAL_FORMS) if any(m in own for own in figures.values())]
+    rows = [[*names, *(mean_and_worst(own.get(metric)) for metric in metrics)] for names, own in figures.items()]
+    worst = " (worst clip)" * (len(results["clips"]) > 1)
+    return Table(["curve", "against", *(f"BD-rate, {METRIC_NAMES[metric]}{worst}" for metric in metrics)], rows)
+
+
+def mean_and_worst(rates: Mapping[str, Any] | None) -> str:
+    """What `over_clips` gives, as `-8.1% (+2.0% garden)`."""
+    if not rates or rates["mean"] is None:
+        return MISSING
+    return f"{rates['mean']:+.1f}%" + f" ({rates['worst']:+.1f}% {rates['worst_clip']})" * (len(rates["clips"]) > 1)
 
 
 def delta_warnings(results: Results, clip: str | None = None) -> list[str]:
@@ -85,14 +110,14 @@ def point_table(results: Results, clip: Mapping[str, Any]) -> Table:
     columns = {"psnr_y": "Y", "psnr_cb": "Cb", "psnr_cr": "Cr", "psnr_611": "6:1:1"}
     columns |= {"encode_seconds": "encode, s", "decode_seconds": "decode, s"}
     points = list(_points(results, clip["name"]))
-    with_ssim = any("ssim" in point for _, point in points)
+    forms = {key: form for key, form in _PERCEPTUAL_FORMS.items() if any(key in point for _, point in points)}
     rows = [
         [name, _setting(point), str(point["bytes"]), f"{kbps(clip, point['bytes']):.1f}"]
         + [number(point[key], ".2f") for key in columns]
-        + [number(point.get("ssim"), ".4f")] * with_ssim
+        + [number(point.get(key), form) for key, form in forms.items()]
         for name, point in points
     ]
-    return Table(["curve", "point", "bytes", "kbit/s", *columns.values(), *["SSIM"] * with_ssim], rows)
+    return Table(["curve", "point", "bytes", "kbit/s", *columns.values(), *map(str.upper, forms)], rows)
 
 
 def bits_table(results: Results, clip: Mapping[str, Any]) -> Table:
@@ -126,12 +151,12 @@ def points_csv(results: Results) -> str:
     rows = [
         [clip["name"], name, point["mode"], point["value"], view, facts.get("bytes")]
         + [kbps(clip, facts["bytes"]) if "bytes" in facts else None]
-        + [facts.get(key) for key in _QUALITY + _TIMES]
+        + [facts.get(key) for key in _POINT_COLUMNS]
         for clip in results["clips"]
         for name, point in _points(results, clip["name"])
         for view, facts in [("all", point), *enumerate(point["views"])]
     ]
-    return to_csv(["clip", "curve", "mode", "value", "view", "bytes", "kbps", *_QUALITY, *_TIMES], rows)
+    return to_csv(["clip", "curve", "mode", "value", "view", "bytes", "kbps", *_POINT_COLUMNS], rows)
 
 
 def deltas_csv(results: Results) -> str:
@@ -140,7 +165,8 @@ def deltas_csv(results: Results) -> str:
         delta | {"view": "all" if delta["view"] is None else delta["view"], "warnings": "; ".join(delta["warnings"])}
         for delta in results["deltas"]
     ]
-    return to_csv(keys, [[delta[key] for key in keys] for delta in deltas])
+    rows = [[delta[key] for key in keys] + list(map(delta.get("bd_rates", {}).get, METRIC_NAMES)) for delta in deltas]
+    return to_csv(keys + [f"bd_rate_{metric}" for metric in METRIC_NAMES], rows)
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -14,16 +14,22 @@ from mvcodec.core.frame import Frame
 from mvcodec.sequences.planar import SampleLayout, write_planes
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+TUNES = ("psnr", "ssim", "none", "grain", "animation", "film", "stillimage")
+"""`none` leaves the peer to its defaults, which are made for viewers. x265 lacks the last two."""
 
 
 @dataclass(frozen=True)
 class _X26x(Codec):
     preset: str = "medium"
+    tune: str = ""
+    """Without one, the peer follows the sweep's `--tune`."""
     modes = ("crf", "qp")
 
     def _flags(self, settings: Settings, pictures_per_frame: int = 1) -> programs.Command:
         mode = "qp" if "qp" in settings else "crf"
-        quality = [f"--{mode}", f"{settings[mode]:g}", "--preset", self.preset, "--tune", "psnr"]
+        tune = self.tune or settings.get("tune", "psnr")
+        quality = [f"--{mode}", f"{settings[mode]:g}", "--preset", self.preset]
+        quality += [] if tune in ("none", "visual") else ["--tune", tune]
         # What a CRF means depends on the frame rate, so it is the same for all footage.
         return [*quality, "--keyint", settings["keyint"] * pictures_per_frame, "--no-scenecut", "--fps", 25]
 

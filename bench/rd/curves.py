@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from io import StringIO
@@ -11,10 +11,11 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from mvcodec.bench.metrics import weighted_psnr
+from mvcodec.bench.metrics import ssim_decibels, weighted_psnr
 from mvcodec.bench.rd.bdrate import compare_curves
 from mvcodec.bench.rd.points import Point
 from mvcodec.bench.rd.text_files import read_text
+from mvcodec.bench.tables import METRIC_NAMES
 from mvcodec.core.errors import InputError
 
 _COLUMNS = ("clip", "peer", "q", "bytes", "psnr_y", "psnr_u", "psnr_v", "pictures")
@@ -33,9 +34,10 @@ class RateCurve:
     points: list[Point] = field(default_factory=list)
 
     def rate_and_quality(self, metric: str, view: int | None = None) -> list[tuple[float, float]]:
-        """Bytes and PSNR of all views, or of one; empty where a view's bytes cannot be told."""
+        """Bytes and quality of all views, or of one; empty where either is unknown. SSIM is in decibels."""
         parts = self.points if view is None else [point["views"][view] for point in self.points if point["views"]]
-        return [(part["bytes"], part[metric]) for part in parts if "bytes" in part]
+        scale = ssim_decibels if metric == "ssim" else float
+        return [(part["bytes"], scale(part[metric])) for part in parts if "bytes" in part and metric in part]
 
     def mean_seconds(self, step: str) -> float | None:
         """The CPU time that `encode` or `decode` takes for a point."""
@@ -83,13 +85,29 @@ def compare_all(curves: Sequence[RateCurve], against: Sequence[str], metric: str
                 pair = anchor.rate_and_quality(metric, view), curve.rate_and_quality(metric, view)
                 if view is None or all(pair):
                     names = {"clip": curve.clip, "curve": curve.name, "against": anchor.name, "view": view}
-                    rows.append(names | compare_curves(*pair)._asdict())
+                    rows.append(names | compare_curves(*pair)._asdict() | {"bd_rates": _bd_rates(anchor, curve, view)})
     return rows
+
+
+def _bd_rates(anchor: RateCurve, curve: RateCurve, view: int | None) -> dict[str, float | None]:
+    """The BD-rate by each metric that both curves have."""
+    pairs = {metric: [own.rate_and_quality(metric, view) for own in (anchor, curve)] for metric in METRIC_NAMES}
+    return {metric: compare_curves(*pair).bd_rate for metric, pair in pairs.items() if all(pair)}
+
+
+def over_clips(rates: Mapping[str, float | None]) -> dict[str, Any]:
+    """The mean and the worst of the clips' BD-rates. There is neither unless every clip has one."""
+    known = {clip: rate for clip, rate in rates.items() if rate is not None}
+    if len(known) < len(rates):
+        return {"mean": None, "worst": None, "worst_clip": None, "clips": dict(rates)}
+    worst = max(known, key=known.__getitem__)
+    return {"mean": fmean(known.values()), "worst": known[worst], "worst_clip": worst, "clips": known}
 
 
 def summarise_clips(curves: Sequence[RateCurve], deltas: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """For each configuration, its speed and its mean BD figures. A mean is given only over all of the clips."""
-    clip_count = len({curve.clip for curve in curves})
+    clips = list(dict.fromkeys(curve.clip for curve in curves))
+    clip_count = len(clips)
     rows = []
     for name in dict.fromkeys(curve.name for curve in curves):
         own = [curve for curve in curves if curve.name == name]
@@ -104,6 +122,14 @@ def summarise_clips(curves: Sequence[RateCurve], deltas: Sequence[dict[str, Any]
             for anchor in dict.fromkeys(delta["against"] for delta in overall):
                 values = [d[figure] for d in overall if d["against"] == anchor and d[figure] is not None]
                 row[figure][anchor] = fmean(values) if len(values) == clip_count else None
+        row["bd_rates"] = {}
+        for anchor in row["bd_rate"]:
+            by_clip = {delta["clip"]: delta["bd_rates"] for delta in overall if delta["against"] == anchor}
+            row["bd_rates"][anchor] = {
+                metric: over_clips({clip: by_clip.get(clip, {}).get(metric) for clip in clips})
+                for metric in METRIC_NAMES
+                if any(metric in rates for rates in by_clip.values())
+            }
         rows.append(row)
     return rows
 

@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from mvcodec.bench.clips import Footage, find_footage
+from mvcodec.bench.metrics import PERCEPTUAL
 from mvcodec.bench.peers.adapter import Codec, Settings
 from mvcodec.bench.peers.encoders import find_peer
 from mvcodec.bench.peers.own import Mvcodec
 from mvcodec.bench.rd.text_files import read_text
+from mvcodec.bench.tables import METRIC_NAMES
 from mvcodec.core.errors import InputError
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.sequences.video import ReadOptions
 
 MODES = ("crf", "qp", "bitrate")
-METRICS = ("psnr_611", "psnr_y")
+METRICS = tuple(METRIC_NAMES)
 
 _USUAL_POINTS = {"crf": (20, 25, 30, 35), "qp": (22, 27, 32, 37)}
 _OPTIONS = {option.name: option.default for option in fields(EncoderOptions)} | {"passes": 1}
+_PEER_OPTIONS = ("keyint", "threads", "tune")
 READING = ("size", "fps", "frames", "pixel_format", "packing", "matrix", "full_range")
 
 
@@ -52,6 +55,13 @@ class Plan:
     """The curves that BD figures refer to. By default the first configuration, the peers and the stored curves."""
     metric: str = METRICS[0]
     ssim: bool = False
+    also: tuple[str, ...] = ()
+    """Further metrics to measure."""
+
+    @property
+    def perceptual(self) -> tuple[str, ...]:
+        """What is measured beside PSNR."""
+        return tuple(name for name in PERCEPTUAL if name in (self.metric, *self.also, "ssim" * self.ssim))
 
     def extended(
         self,
@@ -75,7 +85,8 @@ class Plan:
         plan = replace(self, configurations=(*(self.configurations or usual), *peers), peers=())
         if not plan.clips:
             raise InputError("there is no footage; give the views' files, --clip, or a plan that has clips")
-        check_choice("metric", plan.metric, METRICS)
+        for metric in (plan.metric, *plan.also):
+            check_choice("metric", metric, METRICS)
         _check_names("clip", [clip.name for clip in plan.clips])
         _check_names("configuration", [configuration.name for configuration in plan.configurations])
         for clip in plan.clips:
@@ -103,8 +114,8 @@ class Plan:
         for value in values:
             check_settings({**options, mode: value})
         if configuration.peer:
-            _check_keys("option of a peer", configuration.options, ("keyint", "threads", *modes))
-            options = {"keyint": EncoderOptions.keyint} | {k: options[k] for k in ("keyint", "threads") if k in options}
+            _check_keys("option of a peer", configuration.options, (*_PEER_OPTIONS, *modes))
+            options = {"keyint": EncoderOptions.keyint} | {k: options[k] for k in _PEER_OPTIONS if k in options}
         return [{**options, mode: int(value) if value % 1 == 0 else value} for value in sorted(set(values))]
 
 
@@ -145,9 +156,7 @@ def load_plan(path: Path, reading: ReadOptions, footage_folder: Path) -> Plan:
     text = read_text(path)
     try:
         document = tomllib.loads(text)
-        _check_keys(
-            "key", document, ("clips", "configurations", "options", "peers", "anchors", "against", "metric", "ssim")
-        )
+        _check_keys("key", document, [key.name for key in fields(Plan)])
         clips = _typed(document, "clips", dict, {})
         configurations = _typed(document, "configurations", dict, {})
         options = {name: dict(_typed(configurations, name, dict, {})) for name in configurations}
@@ -163,6 +172,7 @@ def load_plan(path: Path, reading: ReadOptions, footage_folder: Path) -> Plan:
             tuple(map(str, _typed(document, "against", list, []))),
             _typed(document, "metric", str, METRICS[0]),
             _typed(document, "ssim", bool, False),
+            tuple(map(str, _typed(document, "also", list, []))),
         )
     except (InputError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path}: {error}") from None

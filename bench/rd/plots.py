@@ -13,7 +13,13 @@ from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-METRIC_LABELS = {"psnr_611": "PSNR, Y:Cb:Cr weighted 6:1:1", "psnr_y": "luma PSNR"}
+METRIC_LABELS = {
+    "psnr_611": "PSNR, Y:Cb:Cr weighted 6:1:1 (dB)",
+    "psnr_y": "luma PSNR (dB)",
+    "ssim": "SSIM, as -10 log(1 - SSIM) (dB)",
+    "vmaf": "VMAF",
+    "xpsnr": "luma XPSNR (dB)",
+}
 
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "mvcodec", "text.parse_math": False, "font.size": 10}
 _MARKERS = "osD^vP*X<>"
@@ -30,7 +36,7 @@ class Series(NamedTuple):
 
 def plot_curves(title: str, metric: str, series: Sequence[Series]) -> str:
     """Quality against the rate in kbit/s."""
-    return _plot(title, "rate (kbit/s)", f"{METRIC_LABELS[metric]} (dB)", series, with_lines=True)
+    return _plot(title, "rate (kbit/s)", METRIC_LABELS[metric], series, with_lines=True)
 
 
 def plot_speed(title: str, anchor: str, series: Sequence[Series]) -> str:

@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 from collections.abc import Generator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -22,6 +23,9 @@ from mvcodec.sequences.images import write_image
 
 CROP_SIDE = 128
 
+_METHOD = 2
+"""Raise this when a point is measured in another way, so that the points that were kept are not reused."""
+
 Point = dict[str, Any]
 
 Outcomes = Generator[tuple[str, Point | BaseException], None, None]
@@ -36,13 +40,13 @@ class Job:
     fingerprint: str
     """The codec's, on the machine that planned the job."""
     settings: Settings
-    ssim: bool = False
+    perceptual: tuple[str, ...] = ()
+    """The metrics to measure beside PSNR."""
 
     @property
     def key(self) -> str:
         """Equal for two jobs only if the footage, the settings, the codec and the way of measuring all are."""
-        method = hash_files([Path(__file__), Path(metrics.__file__)])
-        facts = [self.clip.hashes, self.codec_name, self.fingerprint, dict(self.settings), self.ssim, method]
+        facts = [self.clip.hashes, self.codec_name, self.fingerprint, dict(self.settings), self.perceptual, _METHOD]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
@@ -50,15 +54,15 @@ def measure_point(job: Job) -> Point:
     """The size, quality and time of one encode, for all views together and for each."""
     clip, codec = job.clip, job.codec
     codec.warm_up(clip, job.settings)
-    scores: list[list[metrics.FrameScore]] = [[] for _ in clip.paths]
-    with scratch_folder() as folder:
+    with scratch_folder() as folder, ExitStack() as stack:
+        meters = [stack.enter_context(metrics.VideoMeter(clip.format, job.perceptual)) for _ in clip.paths]
         coded = codec.encode(clip, job.settings, Path(folder))
         sources = zip(*map(clip.frames, range(clip.view_count)), strict=True)
         for time, (originals, decoded) in enumerate(zip_longest(sources, codec.decode(clip, coded, Path(folder)))):
             if originals is None or decoded is None or len(decoded) != len(originals):
                 raise PeerError(f"{job.codec_name} did not give back {clip.frame_count} frames of every view")
-            for view, (original, frame) in enumerate(zip(originals, decoded, strict=True)):
-                scores[view].append(metrics.score_frame(original, frame, with_ssim=job.ssim))
+            for meter, original, frame in zip(meters, originals, decoded, strict=True):
+                meter.add(original, frame)
             if time == clip.frame_count // 2:
                 crops = {
                     "original": crop(clip, originals[-1], originals[-1]),
@@ -67,6 +71,7 @@ def measure_point(job: Job) -> Point:
         size, stream_hash = coded.size, hash_files(coded.streams)
     if codec.fingerprint() != job.fingerprint:
         raise PeerError(f"{job.codec_name} was changed during the sweep, or differs on the worker that ran it")
+    scores = [meter.scores for meter in meters]
     views = [metrics.summarise(own) | (coded.views[view] if coded.views else {}) for view, own in enumerate(scores)]
     return {
         "bytes": size,

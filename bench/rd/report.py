@@ -49,6 +49,7 @@ def write_report(
         sections=sections,
         metric=plots.METRIC_LABELS[results["metric"]],
         overall=tables.delta_table(results),
+        by_metric=tables.metric_table(results),
         speeds=tables.speed_table(results),
         pictures={name: base64.b64encode(svg.encode()).decode() for name, svg in pictures.items()},
         kbps=tables.kbps,

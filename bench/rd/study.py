@@ -147,7 +147,7 @@ def _plan_curves(plan: Plan, clips: Sequence[Clip], notes: list[str]) -> list[tu
             options = {key: value for key, value in points[0].items() if key not in MODES}
             kind = "peer" if configuration.peer else "mvcodec"
             curve = RateCurve(clip.name, configuration.name, kind, clip.pictures, codec.version(), fingerprint, options)
-            planned.append((curve, [Job(clip, name, codec, fingerprint, point, plan.ssim) for point in points]))
+            planned.append((curve, [Job(clip, name, codec, fingerprint, point, plan.perceptual) for point in points]))
     return planned
 
 

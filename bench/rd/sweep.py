@@ -36,7 +36,7 @@ def run_sweep(
     if workers is not None and workers < 1:
         raise InputError(f"--jobs is {workers}; it takes a whole number from 1 up")
     by_key = {job.key: job for job in jobs}
-    sweep = Sweep({key: point for key in by_key if cache and (point := _load(cache, key))})
+    sweep = Sweep({key: point for key, job in by_key.items() if cache and (point := _load(cache, job))})
     sweep.reused = len(sweep.points)
     pending = {key: job for key, job in by_key.items() if key not in sweep.points}
     if not pending:
@@ -57,16 +57,21 @@ def run_sweep(
                 sweep.points[key] = outcome
                 if cache:
                     with Outputs() as outputs:
-                        outputs.write(cache / f"{key}.json", json.dumps({key: outcome}), make_folders=True)
+                        outputs.write(_place(cache, by_key[key]), json.dumps({key: outcome}), make_folders=True)
             if progress:
                 progress(len(sweep.points) + len(sweep.failures), len(by_key))
     return sweep
 
 
-def _load(cache: Path, key: str) -> Point | None:
+def _place(cache: Path, job: Job) -> Path:
+    """The peers' points outlive ours, which every change to the codec outdates, so they have their own folder."""
+    return (cache if job.codec_name == "mvcodec" else cache / "peers") / f"{job.key}.json"
+
+
+def _load(cache: Path, job: Job) -> Point | None:
     """A kept point. One that cannot be read is measured again."""
     try:
-        point: Point = json.loads((cache / f"{key}.json").read_text())[key]
+        point: Point = json.loads(_place(cache, job).read_text())[job.key]
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return point

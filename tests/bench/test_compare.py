@@ -6,7 +6,7 @@ import pytest
 from skimage.metrics import structural_similarity
 
 from mvcodec.bench.compare import compare
-from mvcodec.bench.metrics import PSNR_CAP
+from mvcodec.bench.metrics import PSNR_CAP, ssim
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.sequences.images import read_image
 from mvcodec.sequences.synthetic import SyntheticClip
@@ -63,6 +63,29 @@ def test_ssim_agrees_with_scikit_image(command, pair):
     settings = {"data_range": 255, "gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
     expected = [structural_similarity(a.y, b.y, **settings) for a, b in zip(ORIGINAL, COPY, strict=True)]
     assert command("compare", *pair, "--json").json["ssim"] == pytest.approx(np.mean(expected))
+
+
+@pytest.mark.parametrize("shape", [(11, 11), (26, 27), (43, 12)])
+def test_ssim_does_not_depend_on_how_the_tiles_fall(shape):
+    settings = {"data_range": 255, "gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
+    a, b = (frames[1].y[: shape[0], : shape[1]] for frames in (ORIGINAL, COPY))
+    assert ssim(a, b) == pytest.approx(structural_similarity(a, b, **settings))
+
+
+def test_vmaf_and_xpsnr_agree_with_the_ffmpeg_program():
+    """The figures are from the summaries of FFmpeg 9.0. Either changes if the inputs are swapped."""
+    result = compare(ORIGINAL, COPY)
+    assert (result["vmaf"], result["xpsnr"]) == pytest.approx((91.506, 25.519), abs=0.01)
+    assert len({frame["vmaf"] for frame in result["per_frame"]}) == len(ORIGINAL)
+    assert compare(ORIGINAL, ORIGINAL)["xpsnr"] == pytest.approx(PSNR_CAP)
+
+
+def test_metrics_can_be_chosen_and_vmaf_refuses_tiny_pictures(command, pair, tmp_path):
+    assert {"ssim", "vmaf", "xpsnr"} & set(command("compare", *pair, "--metric", "vmaf", "--json").json) == {"vmaf"}
+    assert not {"ssim", "vmaf", "xpsnr"} & set(command("compare", *pair, "--no-ssim", "--json").json)
+    tiny = write(tmp_path / "tiny.y4m", SyntheticClip(16, 16, frame_count=2).view(0), VideoFormat(16, 16))
+    assert "vmaf" not in command("compare", tiny, tiny, "--json").json
+    command("compare", tiny, tiny, "--metric", "vmaf").refused("at least 34x34")
 
 
 def test_identical_videos_get_the_cap_and_raw_video_its_size_from_the_other(command, pair, tmp_path):

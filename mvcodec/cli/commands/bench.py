@@ -17,6 +17,7 @@ from mvcodec.cli.parser import Parser
 
 _BENCHMARKS = {
     "codec": ("speed.codec", "speed, memory and threads, beside x264 and FFmpeg"),
+    "compression": ("speed.compression", "the presets against the best x264 on each clip, in bits and time"),
     "search": ("speed.search", "time, points visited and BD-rate of each search pattern"),
     "kernels": ("speed.kernels", "check each kernel against its plain twin, and time it"),
     "tools": ("experiments.tools", "the research tools, and the experiment of Lee, Hur and Lee"),
@@ -57,4 +58,4 @@ def run(args: Namespace) -> int:
     with console.progress(args, "measuring", "run") as args.progress:
         result = args.module.run(args)
     console.report(args, result, args.module.describe(result), asked_for=True)
-    return 0
+    return 1 if isinstance(result, dict) and result.get("failures") else 0

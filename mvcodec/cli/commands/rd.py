@@ -15,6 +15,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mvcodec.bench.tables import METRIC_NAMES
 from mvcodec.cli import arguments, console
 from mvcodec.core.errors import InputError
 
@@ -36,15 +37,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--footage", type=Path, default=Path(), metavar="DIR", help="where the known clips' files are")
     add("--list-clips", action="store_true", help="list the known clips")
 
-    add = parser.add_argument_group("curves; --clip, --config, --peer and --against can be repeated").add_argument
+    add = parser.add_argument_group(
+        "curves; --clip, --config, --peer, --against and --metric can be repeated"
+    ).add_argument
     for mode, text in _MODES.items():
         add(f"--{mode}", type=float if mode != "qp" else int, nargs="+", metavar="N", help=text)
     add("--config", action="append", default=[], metavar="NAME:OPTION=VALUE,...", help="a configuration of mvcodec")
-    peers = "x264-simulcast, x264-interleaved or x265-mvhevc, each with :PRESET; jm; or all"
+    peers = "x264-simulcast, x264-interleaved or x265-mvhevc, each with :PRESET[:TUNE]; jm; or all"
     add("--peer", action="append", default=[], metavar="NAME", help=peers)
     add("--anchors", type=Path, metavar="CSV", help="stored curves of other encoders")
     add("--against", action="append", metavar="NAME", help="the anchor of the BD figures (default: the first curve)")
-    add("--metric", choices=("psnr_611", "psnr_y"), help="the quality of the curves (default: psnr_611)")
+    metrics = "the quality of the curves (default: psnr_611); any further ones are measured too"
+    add("--metric", action="append", choices=METRIC_NAMES, metavar="|".join(METRIC_NAMES), help=metrics)
     add("--ssim", action="store_true", help="measure SSIM too")
 
     add = parser.add_argument_group("running").add_argument
@@ -74,7 +78,11 @@ def run(args: Namespace) -> int:
     console.note(args, *results["notes"], *tables.delta_warnings(results))
     console.note(Namespace(), *(f"failed: {failure}" for failure in results["failures"]))
     deltas = tables.delta_table(results, results["clips"][0]["name"] if len(results["clips"]) == 1 else None)
-    parts = [console.table(*table) for table in (deltas, tables.speed_table(results)) if table.rows]
+    parts = [
+        console.table(*table)
+        for table in (deltas, tables.metric_table(results), tables.speed_table(results))
+        if table.rows
+    ]
     counts = f"{console.counted(results['measured'], 'point')} measured, {results['reused']} reused"
     console.report(args, results, "\n\n".join([*parts, f"{counts}; wrote {args.output / 'index.html'}"]))
     return 1 if results["failures"] else 0
@@ -100,7 +108,9 @@ def _read_plan(args: Namespace) -> "Plan":
         if len(plan.clips) != 1:
             raise InputError(f"--name names one clip, but there are {len(plan.clips)}; name several in a TOML plan")
         plan = replace(plan, clips=(replace(plan.clips[0], name=args.name),))
-    given = {name: getattr(args, name) for name in ("anchors", "against", "metric", "ssim")}
+    given = {name: getattr(args, name) for name in ("anchors", "against", "ssim")}
+    if args.metric:
+        given |= {"metric": args.metric[0], "also": (*plan.also, *args.metric[1:])}
     return replace(plan, peers=(*plan.peers, *peers), **{name: value for name, value in given.items() if value})
 
 
