@@ -5,6 +5,8 @@ and waits for their rows as it goes. It is then no faster than they are. So one 
 task, which guarantees progress, and the other threads prefer a task that need not wait.
 """
 
+import heapq
+import itertools
 import threading
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar, cast
@@ -62,16 +64,80 @@ class Task(Generic[T]):
         return cast(T, self._value)
 
 
+class Agenda:
+    """The tasks that have not started, and which of them is next. It knows nothing of threads."""
+
+    def __init__(self) -> None:
+        self._numbers = itertools.count()
+        self.waiting: dict[Task, int] = {}
+        """With their numbers, the oldest first."""
+        self._unfinished: dict[Task, int] = {}
+        """For a waiting task: how many of those that it comes after or follows."""
+        self._dependants: dict[Task, list[Task]] = {}
+        self._ready: list[tuple[int, int, Task]] = []
+        self._following: dict[Task, None] = {}
+        self._in_order: Task | None = None
+        """The following task under way that was the oldest when it was taken."""
+
+    @property
+    def ready_count(self) -> int:
+        """At most so many could start now."""
+        return len(self._ready) + len(self._following)
+
+    def add(self, task: Task) -> None:
+        needed = [other for other in {*task.after, *(task.follows or ())} if other in self._dependants]
+        for other in needed:
+            self._dependants[other].append(task)
+        self.waiting[task], self._unfinished[task], self._dependants[task] = next(self._numbers), len(needed), []
+        if task.follows is not None:
+            self._following[task] = None
+        self._offer(task)
+
+    def take(self) -> Task | None:
+        """The task to start, if any can. Of those that need not wait, it is the earliest of the lowest rank."""
+        oldest = next(iter(self._following), None)
+        task = oldest if oldest and oldest.may_start else None
+        if task and self._in_order is None:
+            self._in_order = task
+        else:
+            task = self._best_ready() or task
+        if task:
+            del self.waiting[task], self._unfinished[task]
+            self._following.pop(task, None)
+        return task
+
+    def finish(self, task: Task) -> None:
+        """Note that a task which was taken is done."""
+        if task is self._in_order:
+            self._in_order = None
+        for dependant in self._dependants.pop(task, ()):
+            if dependant in self.waiting:
+                self._unfinished[dependant] -= 1
+                self._offer(dependant)
+
+    def _offer(self, task: Task) -> None:
+        if not self._unfinished[task]:
+            heapq.heappush(self._ready, (task.rank, self.waiting[task], task))
+        while self._ready and self._ready[0][2] not in self.waiting:
+            heapq.heappop(self._ready)
+
+    def _best_ready(self) -> Task | None:
+        while self._ready:
+            if (task := heapq.heappop(self._ready)[2]) in self.waiting:
+                return task
+        return None
+
+
 class Tasks:
     """Threads exist only while there is work. With one thread, the caller does each task at once."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
-        self._changed = threading.Condition()
-        self._queue: list[Task] = []
+        self._lock = threading.Lock()
+        self._work_is_ready, self._work_is_done = threading.Condition(self._lock), threading.Condition(self._lock)
+        self._agenda = Agenda()
         self._workers = 0
-        self._in_order = 0
-        """How many of the following tasks under way were the oldest when they were taken."""
+        self._wanted: set[Task] = set()
 
     def submit(
         self,
@@ -87,56 +153,53 @@ class Tasks:
             task.run()
             task.outcome()
             return task
-        with self._changed:
-            self._queue.append(task)
+        with self._lock:
+            self._agenda.add(task)
             if self._workers < self.threads:
                 threading.Thread(target=self._serve, name="mvcodec").start()
                 self._workers += 1
-            self._changed.notify_all()
+            elif self._agenda.ready_count:
+                self._work_is_ready.notify()
         return task
 
     def result(self, task: Task[T]) -> T:
         """Wait for a task. Raises what it, or one that it comes after, has raised."""
         if not task.done:
-            with self._changed:
-                self._changed.wait_for(lambda: task.done)
+            with self._lock:
+                self._wanted.add(task)
+                self._work_is_done.wait_for(lambda: task.done)
+                self._wanted.discard(task)
         return task.outcome()
 
     def close(self) -> None:
         """Drop the tasks that have not started, and wait for the others."""
-        with self._changed:
-            while self._queue:
-                self._queue.pop().run(InputError("the codec was closed before it had finished"))
-            self._changed.notify_all()
-            self._changed.wait_for(lambda: self._workers <= 0)
+        with self._lock:
+            dropped, self._agenda = self._agenda.waiting, Agenda()
+            for task in dropped:
+                task.run(InputError("the codec was closed before it had finished"))
+            self._work_is_ready.notify_all()
+            self._work_is_done.notify_all()
+            self._work_is_done.wait_for(lambda: self._workers <= 0)
 
     def _serve(self) -> None:
-        while taken := self._take():
-            task, in_order = taken
+        while task := self._take():
             task.run()
-            del task, taken
-            with self._changed:
-                self._in_order -= in_order
-                self._changed.notify_all()
+            with self._lock:
+                self._agenda.finish(task)
+                if task in self._wanted:
+                    self._work_is_done.notify_all()
+            del task
 
-    def _take(self) -> tuple[Task, bool] | None:
-        with self._changed:
-            while self._queue:
-                oldest = self._queue[0]
-                can_follow = oldest.follows is not None and oldest.may_start
-                task = oldest if can_follow and not self._in_order else self._best_ready()
-                if task is None and not can_follow:
-                    self._changed.wait()
-                    continue
-                task = task or oldest
-                in_order = can_follow and task is oldest
-                self._in_order += in_order
-                self._queue.remove(task)
-                return task, in_order
+    def _take(self) -> Task | None:
+        """Each thread that finds a task wakes the next, so no more wake up than have something to do."""
+        with self._lock:
+            while self._agenda.waiting:
+                if task := self._agenda.take():
+                    if self._agenda.ready_count:
+                        self._work_is_ready.notify()
+                    return task
+                self._work_is_ready.wait()
             self._workers -= 1
-            self._changed.notify_all()
+            self._work_is_ready.notify_all()
+            self._work_is_done.notify_all()
             return None
-
-    def _best_ready(self) -> Task | None:
-        """Of the tasks that need not wait, the earliest of the lowest rank."""
-        return min((task for task in self._queue if task.need_not_wait), key=lambda task: task.rank, default=None)

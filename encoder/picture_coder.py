@@ -1,6 +1,8 @@
 """Codes one planned picture: hands its references and settings to the kernels, and wraps its slices in NAL units."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,23 +12,26 @@ from numpy.typing import NDArray
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.entropy.cabac_tables import initial_states
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.picture import Picture, PicturePool
+from mvcodec.core.picture import Picture, PicturePool, release
 from mvcodec.core.pool import Pool
 from mvcodec.core.predict.interpolation import make_half_planes
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import NalUnit, prefix_nal
 from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
-from mvcodec.encoder.coder import Coder
+from mvcodec.core.tasks import REFERENCE, Task, Tasks
+from mvcodec.encoder.bands import Band, cut_bands
+from mvcodec.encoder.coder import Coder, ReferenceSearch
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.encoder.plan.level import vertical_limit
 from mvcodec.encoder.plan.parameters import ParameterSets
-from mvcodec.encoder.plan.pictures import PicturePlan, Target
+from mvcodec.encoder.plan.pictures import PicturePlan
+from mvcodec.encoder.plan.target import Target, target_of
 from mvcodec.encoder.presets import effort_of, settings_of
 from mvcodec.encoder.search import SEARCHES
 from mvcodec.encoder.search.block import METRICS
 from mvcodec.encoder.search.distortion import measure_error
-from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_slice
+from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_macroblocks, start_slice
 
 LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
@@ -44,6 +49,7 @@ class EncodedPicture(NamedTuple):
     sse: tuple[int, int, int]
     """The squared errors of Y, Cb and Cr."""
     recon: Frame
+    """Blank if the encoder was told not to keep it."""
     search_points: int
 
 
@@ -59,93 +65,146 @@ class _Workspace:
     output: NDArray[np.uint8]
 
 
-class PictureCoder:
-    """May be called from several threads at once, each for another picture."""
+@dataclass
+class _Job:
+    """A picture on its way through its bands."""
 
-    def __init__(self, format: VideoFormat, sets: ParameterSets, options: EncoderOptions) -> None:
+    plan: PicturePlan
+    shot: Shot
+    qp_map: NDArray[np.float32]
+    workspace: _Workspace = field(init=False)
+    header: SliceHeader = field(init=False)
+    """That of the slice under way."""
+    refreshed_at: int = 0
+    slices: list[tuple[SliceHeader, bytes]] = field(default_factory=list)
+
+    def abandon(self) -> None:
+        if self.plan.target.picture:
+            self.plan.target.picture.abandon()
+
+
+class PictureCoder:
+    """Turns each picture into tasks: one for each band of rows, and one that measures and wraps the result."""
+
+    def __init__(
+        self, format: VideoFormat, sets: ParameterSets, options: EncoderOptions, tasks: Tasks, keeps_recon: bool
+    ) -> None:
         columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
         self._allows_pcm = not sets.for_jmvc
         settings = settings_of(options.preset)
-        self._format, self._options, self._size = format, options, (columns, rows)
+        self._format, self._options, self._size, self._tasks = format, options, (columns, rows), tasks
         check_choice("search", options.search or settings["search"], SEARCHES)
         self._pattern = SEARCHES[options.search or settings["search"]]
         self._range = options.search_range or settings["search_range"]
-        self._pool = PicturePool(columns, rows, half_planes=True, mbs=True)
+        self._pools = {referenced: PicturePool(columns, rows, half_planes=referenced) for referenced in (False, True)}
         self._workspaces = Pool(self._new_workspace)
+        self._spare_frames = Pool(partial(np.empty, format.width * format.height * 3 // 2, np.uint8))
+        self._blank_recon = None if keeps_recon else _blank_frame(format)
         if sets.tools:
             from mvcodec.encoder.tools.picture import EncoderTools
 
             self._tools = EncoderTools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)
+        self._bands = cut_bands(columns, rows, vertical_limit(columns, rows), tasks.threads)
         # Slices are whole rows where there are enough of them.
         step, units = (columns, rows) if options.slices <= rows else (1, columns * rows)
         self.slice_count = min(options.slices, units)
-        self._slice_starts = [step * (units * index // self.slice_count) for index in range(self.slice_count + 1)]
+        self._slices = list(
+            pairwise(step * (units * index // self.slice_count) for index in range(self.slice_count + 1))
+        )
 
-    def code(self, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32]) -> CodedSlices:
-        with self._workspaces.borrowed() as workspace:
-            return self._code(workspace, plan, shot, qp_map)
+    def submit(
+        self, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32], after: Sequence[Task] = ()
+    ) -> Task[CodedSlices]:
+        """Code a picture, as far as its references allow, once the tasks in `after` are done."""
+        job, target = _Job(plan, shot, qp_map), plan.target
+        references = {target_of(entry) for entries in plan.lists for entry in entries}
+        target.compares_direct_modes = plan.chooses_direct and plan.header.nal_ref_idc > 0
+        after = [*after, *(judge.bands[-1] for judge in _direct_judges(plan))]
+        for band in self._bands:
+            # Research tools read anywhere in a reference, and filter a picture as a whole.
+            after += [each.bands[-1 if plan.header.research else band.needs] for each in references]
+            after = [self._tasks.submit(partial(self._code_band, job, band), after, REFERENCE, abandon=job.abandon)]
+            target.bands += after
+        return self._tasks.submit(partial(self._finish, job), after, REFERENCE)
 
-    def _code(self, workspace: _Workspace, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32]) -> CodedSlices:
-        coder, kind = workspace.coder, plan.header.slice_type.name
-        picture = plan.target.picture = self._pool.take()
-        self._pool.give_back_after(picture, plan.target)
-        coder.original, coder.qp_map, coder.lambda_scale = shot.source, qp_map, LAMBDA[kind]
-        lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
-        self._aim_references(coder, plan, shot)
+    def _code_band(self, job: _Job, band: Band) -> None:
+        if not band.first:
+            self._start_picture(job)
+        coder, plan = job.workspace.coder, job.plan
+        half_planes = plan.is_referenced and not plan.header.research
+        for first, end in self._slices:
+            if band.first <= first < band.end:
+                self._start_slice(job, first, end)
+            if (start := max(first, band.first)) < (stop := min(end, band.end)):
+                job.refreshed_at = code_macroblocks(coder, start, stop, end, half_planes, job.refreshed_at)
+            if band.first < end <= band.end:
+                job.slices.append((job.header, job.workspace.output[: coder.cabac.length].tobytes()))
+        if band is self._bands[-1]:
+            self._end_picture(job)
 
+    def _start_picture(self, job: _Job) -> None:
+        plan, pool = job.plan, self._pools[job.plan.is_referenced]
+        job.workspace = self._workspaces.take()
+        picture = plan.target.picture = pool.take()
+        pool.give_back_after(picture, plan.target)
+        picture.is_held = True  # Its rows are of use to others only with their half samples.
+        coder = job.workspace.coder
+        coder.original, coder.qp_map = job.shot.source, job.qp_map
+        coder.lambda_scale = LAMBDA[plan.header.slice_type.name]
+        self._aim_references(coder, plan, job.shot)
         if plan.chooses_direct:
-            plan.header.direct_spatial_mv_pred_flag = not _favours_temporal_direct(plan)
-        coder.compares_direct_modes, coder.temporal_lead = plan.chooses_direct and plan.header.nal_ref_idc > 0, 0.0
+            leads = [judge.temporal_lead for judge in _direct_judges(plan)]
+            plan.header.direct_spatial_mv_pred_flag = min(leads, default=0) <= 0
+        coder.compares_direct_modes, coder.temporal_lead = plan.target.compares_direct_modes, 0.0
 
-        qps = qp_map.ravel()
-        slices = [self._code_slice(workspace, plan, lists, qps, *extent) for extent in pairwise(self._slice_starts)]
-        if coder.compares_direct_modes:
-            plan.target.temporal_lead = 4 * coder.temporal_lead / qps.size
-        if plan.header.research:
-            self._tools.finish_picture(coder, slices[0][0], float(qps.mean()))
-        # JM warns unless each view starts with the long start code. The packer gives the base view its own.
-        long_start_code = plan.order > 0 or len(slices) > 1
-        data = b"".join(unit.to_bytes(long_start_code) for each in slices for unit in _nal_units(*each))
-
-        if plan.is_referenced:
-            make_half_planes(picture)
-        width, height, errors = self._format.width, self._format.height, np.zeros(3, np.int64)
-        measure_error(picture, coder.original, width, height, errors)
-        points = sum(
-            coder.references[which][ref].search.points
-            for which, entries in enumerate(lists)
-            for ref in range(len(entries))
-        )
-        luma, cb, cr = errors.tolist()
-        recon = picture.to_frame(0, 0, width, height)
-        coded = EncodedPicture(
-            plan.view.position, kind, float(qps.mean()), 8 * len(data), (luma, cb, cr), recon, points
-        )
-        return CodedSlices(data, coded, picture_checksum(recon, plan.order, plan.header.pic_order_cnt_lsb))
-
-    def _code_slice(
-        self,
-        workspace: _Workspace,
-        plan: PicturePlan,
-        lists: list[list[Reference[Picture]]],
-        qps: NDArray[np.float32],
-        first: int,
-        end: int,
-    ) -> tuple[SliceHeader, bytes]:
-        coder, qp = workspace.coder, round(float(qps[first:end].mean()))
-        header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
-        for which, entries in enumerate(lists):
-            for ref in range(len(entries)):
-                coder.references[which][ref].found = 0  # The last search's vector seeds the next, within a slice.
+    def _start_slice(self, job: _Job, first: int, end: int) -> None:
+        coder, plan, qp = job.workspace.coder, job.plan, round(float(job.qp_map.ravel()[first:end].mean()))
+        header = job.header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
+        lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
+        for r in _searches(coder, plan):
+            r.found = 0  # type: ignore[assignment]  # The last search's vector seeds the next, within a slice.
         coder.slice.configure(header, _picture(plan.target), plan.poc, lists)
         coder.tools.count, coder.tools.levels.is_on, coder.cabac.qp = 0, False, qp
         if header.research:
             coder.cabac.states = self._tools.start_slice(coder.tools, coder.cabac, header, lists)
         else:
             coder.cabac.states = initial_states(header)
-        code_slice(coder, end)
-        return header, workspace.output[: coder.cabac.length].tobytes()
+        job.refreshed_at = start_slice(coder)
+
+    def _end_picture(self, job: _Job) -> None:
+        """What the pictures that come after the last band depend on."""
+        coder, plan = job.workspace.coder, job.plan
+        plan.target.temporal_lead = 4 * coder.temporal_lead / job.qp_map.size
+        if plan.header.research:
+            self._tools.finish_picture(coder, job.slices[0][0], float(job.qp_map.mean()))
+            if plan.is_referenced:
+                make_half_planes(_picture(plan.target))
+            release(_picture(plan.target))
+
+    def _finish(self, job: _Job) -> CodedSlices:
+        plan, picture = job.plan, _picture(job.plan.target)
+        points = sum(r.search.points for r in _searches(job.workspace.coder, plan))
+        self._workspaces.give_back(job.workspace)
+        # JM warns unless each view starts with the long start code. The packer gives the base view its own.
+        long_start_code = plan.order > 0 or len(job.slices) > 1
+        data = b"".join(unit.to_bytes(long_start_code) for each in job.slices for unit in _nal_units(*each))
+        errors = np.zeros(3, np.int64)
+        measure_error(picture, job.shot.source, self._format.width, self._format.height, errors)
+        luma, cb, cr = errors.tolist()
+        recon, checksum = self._copy_out(plan)
+        kind, qp = plan.header.slice_type.name, float(job.qp_map.mean())
+        coded = EncodedPicture(plan.view.position, kind, qp, 8 * len(data), (luma, cb, cr), recon, points)
+        return CodedSlices(data, coded, checksum)
+
+    def _copy_out(self, plan: PicturePlan) -> tuple[Frame, int]:
+        """The reconstruction and its checksum, as far as they are wanted."""
+        if self._blank_recon and not self._options.checksums:
+            return self._blank_recon, 0
+        with self._spare_frames.borrowed() as spare:
+            size = self._format.width, self._format.height
+            recon = _picture(plan.target).to_frame(0, 0, *size, spare if self._blank_recon else None)
+            return self._blank_recon or recon, picture_checksum(recon, plan.order, plan.header.pic_order_cnt_lsb)
 
     def _new_workspace(self) -> _Workspace:
         columns, rows = self._size
@@ -191,10 +250,19 @@ def _picture(target: Target | None) -> Picture:
     return target.picture
 
 
-def _favours_temporal_direct(plan: PicturePlan) -> bool:
-    """Go by the nearest references, which are finished whatever the number of threads."""
-    leads = [entries[0].picture.temporal_lead for entries in plan.lists if entries[0].picture]
-    return any(leads) and min(lead for lead in leads if lead is not None) > 0
+def _direct_judges(plan: PicturePlan) -> list[Target]:
+    """Temporal direct prediction is chosen if it did better in each of these pictures: the nearest references."""
+    nearest = [target_of(entries[0]) for entries in plan.lists] if plan.chooses_direct else []
+    return [target for target in nearest if target.compares_direct_modes]
+
+
+def _searches(coder: Coder, plan: PicturePlan) -> list[ReferenceSearch]:
+    return [coder.references[which][ref] for which, entries in enumerate(plan.lists) for ref in range(len(entries))]
+
+
+def _blank_frame(format: VideoFormat) -> Frame:
+    """Planes of the right size that take no memory."""
+    return Frame(*(np.broadcast_to(np.uint8(0), (format.height // n, format.width // n)) for n in (1, 2, 2)))
 
 
 def _resolved(entry: Reference[Target]) -> Reference[Picture]:

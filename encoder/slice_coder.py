@@ -3,6 +3,8 @@
 from mvcodec.core.deblock.rows import finish_row
 from mvcodec.core.jit import I16, inline, kernel
 from mvcodec.core.macroblock import ALL_CODED, I_16X16, I_PCM, mv_x, mv_y
+from mvcodec.core.picture import COMPLETE, Picture
+from mvcodec.core.predict.interpolation import HALF_BORDER, make_half_rows
 from mvcodec.core.prefetch import AHEAD, prefetch_ahead, prefetch_blocks
 from mvcodec.core.residual.reconstruct import add_residual
 from mvcodec.core.simd import (
@@ -10,6 +12,7 @@ from mvcodec.core.simd import (
     load,
     load_rows,
     prefetch,
+    publish,
     store,
     store_rows,
     total,
@@ -35,6 +38,8 @@ _FEW_LEVELS = 320
 _QP_HYSTERESIS = 1.0
 """The previous QP is kept while the wanted one is this near, since a change costs bits."""
 _RATE_REFRESH_BYTES = 48
+_UNFINISHED = 8
+"""The last luma rows of a deblocked row wait for the next: four to be filtered again, four more for interpolation."""
 
 
 @inline
@@ -120,16 +125,41 @@ def _write(c: Coder) -> None:
     mb.qp = c.cabac.qp
 
 
+def finished_rows(coded_mb_rows: int) -> int:
+    """How many luma rows others may predict from, once so many macroblock rows, but not the last, are coded."""
+    return 16 * (coded_mb_rows - 1) - _UNFINISHED
+
+
 @kernel
-def code_slice(c: Coder, end_mb: int) -> None:
-    """Code from `c.slice.first_mb` up to `end_mb` into `c.cabac.output`. Rows are deblocked one behind."""
+def _finish_row(picture: Picture, mb_y: int, half_planes: bool) -> None:
+    """Deblock a row and, while it is in the processor's cache, interpolate what has become final."""
+    finish_row(picture, mb_y)
+    if half_planes:
+        last = mb_y == picture.height_in_mbs - 1
+        end = picture.height + HALF_BORDER if last else 16 * (mb_y + 1) - _UNFINISHED
+        make_half_rows(picture, 16 * mb_y - _UNFINISHED if mb_y else -HALF_BORDER, end)
+        publish(picture.rows_done, COMPLETE if last else end)
+
+
+@kernel
+def start_slice(c: Coder) -> int:
+    """Begin the slice that `c.slice` describes, in `c.cabac.output`. Returns the first `refreshed_at`."""
+    c.cabac.length, c.cabac.qp_changed, c.cabac.counting, c.cabac.bits = 0, False, False, 0
+    start_engine(c.cabac)
+    return -_RATE_REFRESH_BYTES
+
+
+@kernel
+def code_macroblocks(c: Coder, first: int, end: int, slice_end: int, half_planes: bool, refreshed_at: int) -> int:
+    """Code a slice's next macroblocks. Rows are deblocked one behind.
+
+    `refreshed_at` is the slice's length when the levels' bit costs were last renewed. Returns it for the next call.
+    """
     s, cabac = c.slice, c.cabac
-    picture, refreshed_at = s.picture, -_RATE_REFRESH_BYTES
+    picture = s.picture
     width = picture.width_in_mbs
-    mb_x, mb_y = s.first_mb % width, s.first_mb // width
-    cabac.length, cabac.qp_changed, cabac.counting, cabac.bits = 0, False, False, 0
-    start_engine(cabac)
-    for address in range(s.first_mb, end_mb):
+    mb_x, mb_y = first % width, first // width
+    for address in range(first, end):
         if cabac.length - refreshed_at >= _RATE_REFRESH_BYTES:
             refreshed_at = cabac.length
             update_rates(c.rates, cabac)
@@ -141,12 +171,13 @@ def code_slice(c: Coder, end_mb: int) -> None:
         _reconstruct(c)
         if c.tools.count:
             finish_macroblock(c.tools)
-        put_terminate(cabac, address == end_mb - 1)
+        put_terminate(cabac, address == slice_end - 1)
         copy_record(picture.mbs[address], c.best.mb)
         mb_x += 1
         if mb_x == width:
             if mb_y:
-                finish_row(picture, mb_y - 1)
+                _finish_row(picture, mb_y - 1, half_planes)
             mb_x, mb_y = 0, mb_y + 1
     if mb_y == picture.height_in_mbs:
-        finish_row(picture, mb_y - 1)
+        _finish_row(picture, mb_y - 1, half_planes)
+    return refreshed_at

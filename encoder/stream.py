@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Self
 
 from mvcodec.core.cores import available_cores
@@ -11,7 +10,7 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
-from mvcodec.core.tasks import LEAF, REFERENCE, Task, Tasks
+from mvcodec.core.tasks import Task, Tasks
 from mvcodec.encoder.lookahead.shot import Previewer
 from mvcodec.encoder.lookahead.window import Lookahead
 from mvcodec.encoder.options import EncoderOptions
@@ -33,6 +32,8 @@ __all__ = ["EncodedPicture", "Packet", "PassLog", "StreamEncoder"]
 
 _WINDOW_MACROBLOCKS = 16 * 2 * 8160
 """The look-ahead holds at most this much: 16 stereo frames of 1920x1080."""
+_IN_FLIGHT_MACROBLOCKS = 24 * 2 * 8160
+"""At most this much waits for a thread or is being coded: 24 stereo frames of 1920x1080."""
 _CHECKSUM_GROUP = 16
 _TOOLS_UNUSED = "--tools had no effect: the base view is always standard, and there is no other view"
 
@@ -48,6 +49,7 @@ class StreamEncoder:
         *,
         headers: Sequence[SideData] = (),
         first_pass: PassLog | None = None,
+        keeps_recon: bool = True,
     ) -> None:
         """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`."""
         _check_size(format.width, format.height)
@@ -59,13 +61,12 @@ class StreamEncoder:
         sets = ParameterSets(format, structure, views, options, tools.tools if tools else ())
         columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
         self._format, self._view_count = format, len(plans)
-        self._coder = PictureCoder(format, sets, options)
+        self._tasks = Tasks(options.threads or available_cores())
+        self._coder = PictureCoder(format, sets, options, self._tasks, keeps_recon)
         cache.load(__name__)
 
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
-        threads = options.threads or available_cores()
-        self._tasks = Tasks(threads)
         self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window, self._tasks)
         self._rate = RateControl(options, float(format.fps), plans, first_pass)
         self._planner = PicturePlanner(sets, views, options, tools)
@@ -73,7 +74,7 @@ class StreamEncoder:
             columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
         )
         self._packer = Packer(sets, demands, headers, options.checksums, min(_CHECKSUM_GROUP, affordable))
-        self._most_in_flight = min(max(2 * structure.gop, 2 * threads), max(affordable // 2, 2), view_balance.DELAY)
+        self._most_in_flight = _most_in_flight(columns * rows * len(plans), self._tasks.threads)
         is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
         self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
         self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Task[CodedSlices]]]] = deque()
@@ -144,12 +145,7 @@ class StreamEncoder:
             offsets = self._balance.next_offsets() if self._balance else [0.0] * self._view_count
             for plan in self._planner.plan(planned):
                 qp_map = self._rate.qp_map(planned, plan.view, setting + offsets[plan.view.position])
-                work = partial(self._coder.code, plan, planned.shots[plan.view.position], qp_map)
-                after = [entry.picture.task for entries in plan.lists for entry in entries if entry.picture]
-                plan.target.task = self._tasks.submit(
-                    work, filter(None, after), REFERENCE if plan.is_referenced else LEAF
-                )
-                tasks.append(plan.target.task)
+                tasks.append(self._coder.submit(plan, planned.shots[plan.view.position], qp_map))
             self._in_flight.append((planned.unit, planned.side, tasks))
 
     def _collect(self, leave: int) -> Iterator[Packet]:
@@ -161,6 +157,11 @@ class StreamEncoder:
             if self._balance:
                 self._balance.add([each.picture.sse for each in sorted(pictures, key=lambda each: each.picture.view)])
             yield from self._packer.add(CodedUnit(unit, side, pictures))
+
+
+def _most_in_flight(macroblocks: int, threads: int) -> int:
+    """How many access units of this size may be unfinished when the next one starts."""
+    return 0 if threads == 1 else min(max(_IN_FLIGHT_MACROBLOCKS // macroblocks, 2), view_balance.DELAY)
 
 
 def _check_size(width: int, height: int) -> None:

@@ -65,7 +65,7 @@ def encode_file(
         receivers: list[Receiver] = [file.write]
         if recon is not None:
             receivers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
-        pipeline = job.run(receivers, progress)
+        pipeline = job.run(receivers, progress, recon is not None)
         pipeline.summary.notes += file.finish(pipeline.corrections)
     return pipeline.summary
 
@@ -90,7 +90,7 @@ class _Job:
         if passes == 2 and not (self.views.rereadable and (self._maps is None or self._maps.rereadable)):
             raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
 
-    def run(self, receivers: list[Receiver], progress: Progress | None) -> Pipeline:
+    def run(self, receivers: list[Receiver], progress: Progress | None, keeps_recon: bool = False) -> Pipeline:
         done = 0
 
         def count(packet: Packet) -> None:
@@ -100,13 +100,15 @@ class _Job:
                 progress(done, self.views.frame_count and self.views.frame_count * self._passes)
 
         first_pass = self._run_pass([count], None) if self._passes == 2 else None
-        pipeline = self._run_pass([*receivers, count], first_pass)
+        pipeline = self._run_pass([*receivers, count], first_pass, keeps_recon)
         pipeline.summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
         return pipeline
 
-    def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None) -> Pipeline:
+    def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None, keeps_recon: bool = False) -> Pipeline:
         counts = self.views.count, self._maps.count if self._maps else 0
-        pipeline = Pipeline(self.views.format, *counts, self._options, self._depth_options, receivers, first_pass)
+        pipeline = Pipeline(
+            self.views.format, *counts, self._options, self._depth_options, receivers, first_pass, keeps_recon
+        )
         with closing(pipeline):
             if pipeline.needs_survey and self.views.rereadable:
                 pipeline.survey(self.views)
@@ -166,6 +168,7 @@ class Encoder:
         self._counts = (0, 0)
         self._packets: list[Packet] = []
         self._receivers: list[Receiver] = [self._packets.append, on_packet] if on_packet else [self._packets.append]
+        self._keeps_recon = on_packet is not None
         self._finished: bool = False
         self._closed = False
 
@@ -192,7 +195,13 @@ class Encoder:
         counts = len(frames), len(map_frames)
         if self._pipeline is None:
             self._pipeline = Pipeline(
-                format, *counts, self._options, self._depth_options, self._receivers, self._first_pass
+                format,
+                *counts,
+                self._options,
+                self._depth_options,
+                self._receivers,
+                self._first_pass,
+                self._keeps_recon,
             )
             self.format, self._counts = format, counts
         elif counts != self._counts:

@@ -65,6 +65,7 @@ class Pipeline:
         depth: DepthOptions,
         receivers: Sequence[Receiver],
         first_pass: "Pipeline | None" = None,
+        keeps_recon: bool = False,
     ) -> None:
         plans = plan_views(view_count, options)
         headers = [] if options.cameras == "line" else [cameras_record(options.grid)]
@@ -81,7 +82,9 @@ class Pipeline:
         views = [ViewSummary(view, "colour" if view < view_count else "depth") for view in range(len(plans))]
         self.summary = EncodeSummary(format.width, format.height, format.fps, views)
         log = first_pass._encoder.pass_log if first_pass else None
-        self._encoder: StreamEncoder = StreamEncoder(format, plans, options, headers=headers, first_pass=log)
+        self._encoder: StreamEncoder = StreamEncoder(
+            format, plans, options, headers=headers, first_pass=log, keeps_recon=keeps_recon
+        )
 
     @property
     def needs_survey(self) -> bool:

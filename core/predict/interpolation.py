@@ -6,14 +6,31 @@ planes. The decoder filters what each block needs; the encoder, which tries many
 
 import numpy as np
 
-from mvcodec.core.jit import U8, Const, Ptr, inline, kernel
+from mvcodec.core.jit import I16, U8, Const, Ptr, inline, kernel
+from mvcodec.core.limits import MAX_SIDE
 from mvcodec.core.picture import Picture, wait_for_rows
-from mvcodec.core.simd import Vec, average, clip_u8, concat, i16, load, load_rows, store, store_rows, u16, where
+from mvcodec.core.simd import (
+    Vec,
+    average,
+    clip_u8,
+    concat,
+    i16,
+    load,
+    load_rows,
+    scratch,
+    store,
+    store_rows,
+    u16,
+    where,
+)
 
 FULL, ACROSS, DOWN, CENTRE = range(4)
 
 REACH = 24
 """Further than this outside the picture a block sees only repeated samples, so it is moved back to here."""
+HALF_BORDER = 32
+"""How far the half-sample planes extend beyond the picture."""
+_LONGEST_ROW = MAX_SIDE + 96
 
 
 def _planes(x: int, y: int) -> list[list[int]]:
@@ -190,12 +207,34 @@ def interpolate_chroma(target: Ptr[U8], stride: int, picture: Picture, x: int, y
         _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 4)
 
 
+@inline
+def _half_row(row: Ptr[U8], stride: int, plane_step: int, width: int, sums: Ptr[I16]) -> None:
+    """One row of each half-sample plane. The centre samples come from the unrounded `sums` of the vertical filter."""
+    for start in range(-48, width + 48, 32):
+        x = min(start, width + 16)
+        p = row + x
+        a, b, c = _wide(p - 2 * stride, 32), _wide(p - stride, 32), _wide(p, 32)
+        store(sums + x, _six_taps(a, b, c, _wide(p + stride, 32), _wide(p + 2 * stride, 32), _wide(p + 3 * stride, 32)))
+    for start in range(-32, width + 32, 32):
+        x = min(start, width)
+        q = sums + x
+        centre = _centre(
+            load(q - 2, 32) + load(q + 3, 32), load(q - 1, 32) + load(q + 2, 32), load(q, 32) + load(q + 1, 32)
+        )
+        store(row + x + ACROSS * plane_step, clip_u8((_across(row + x, 32) + 16) >> 5))
+        store(row + x + DOWN * plane_step, clip_u8((load(q, 32) + 16) >> 5))
+        store(row + x + CENTRE * plane_step, clip_u8(centre))
+
+
+@kernel
+def make_half_rows(picture: Picture, first: int, end: int) -> None:
+    """Fill rows `first` to `end` of the three half-sample planes. The samples must be final for three rows more."""
+    sums = scratch(I16, _LONGEST_ROW) + 48
+    for y in range(first, end):
+        _half_row(picture.luma + y * picture.stride, picture.stride, picture.half_plane_step, picture.width, sums)
+
+
 @kernel
 def make_half_planes(picture: Picture) -> None:
     """Fill the three half-sample planes of a finished picture, as far out as any block reads."""
-    stride = picture.stride
-    for y in range(-32, picture.height + 32, 32):
-        for x in range(-32, picture.width + 32, 16):
-            source, rows = picture.luma + y * stride + x, min(32, picture.height + 32 - y)
-            for plane in range(ACROSS, CENTRE + 1):
-                _filter(source + plane * picture.half_plane_step, stride, source, stride, plane, source, 0, rows, 16)
+    make_half_rows(picture, -HALF_BORDER, picture.height + HALF_BORDER)

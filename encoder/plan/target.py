@@ -1,6 +1,6 @@
 """What the encoder's reference lists hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mvcodec.core.picture import Picture
 from mvcodec.core.references import Reference
@@ -17,8 +17,10 @@ class Target:
 
     key: PictureKey
     picture: Picture | None = None
-    task: Task | None = None
-    temporal_lead: float | None = None
+    bands: list[Task] = field(default_factory=list)
+    """The tasks that code it, from the top down."""
+    compares_direct_modes: bool = False
+    temporal_lead: float = 0.0
     """For a picture that compared the direct modes: the bits that temporal prediction would save a macroblock."""
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mvcodec
+from mvcodec.encoder import bands
 from tests.support.disorder import add_noise, shuffle_tasks
 from tests.support.footage import i420
 from tests.support.roundtrip import assert_same_views, encode, synthetic
@@ -56,3 +57,18 @@ def test_noise_changes_no_picture_of_other_streams(name, damaged, monkeypatch):
     expected = [i420(view) for view in mvcodec.decode(bytes(stream), threads=1)]
     add_noise(monkeypatch, 1)
     assert_same_views([i420(view) for view in mvcodec.decode(bytes(stream), threads=1)], expected)
+
+
+@pytest.mark.parametrize("options", [{"structure": "lowdelay", "qp": 30}, {"slices": 7}, {"slices": 50}], ids=str)
+def test_a_picture_reads_no_row_that_its_references_have_not_finished(options, monkeypatch):
+    """The footage moves up nearly as fast as a vector can follow, and unfinished rows hold noise."""
+    scene = np.random.default_rng(1).integers(0, 256, (200, 4), np.uint8).repeat(8, 0).repeat(8, 1)
+    views = [np.array([scene[top : top + 480] for top in np.cumsum([view, 30, 64, 96, 120, 126])]) for view in (0, 127)]
+    options = {"search": "full", "search_range": 128, "preset": "fast", "scene_cuts": False, **options}
+    expected = mvcodec.encode(views, threads=1, **options)
+    monkeypatch.setattr(bands, "_FEWEST_MACROBLOCKS", 1)
+    monkeypatch.setattr(bands, "_MOST_BANDS", 30)
+    add_noise(monkeypatch, 1)
+    assert mvcodec.encode(views, threads=5, **options) == expected
+    shuffle_tasks(monkeypatch, 1)
+    assert mvcodec.encode(views, threads=4, **options) == expected

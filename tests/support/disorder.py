@@ -2,6 +2,7 @@
 
 import ctypes
 import random
+from collections import defaultdict
 
 import numpy as np
 
@@ -67,16 +68,16 @@ def add_noise(monkeypatch, seed):
 
 def shuffle_tasks(monkeypatch, seed):
     """Tasks run on the calling thread, only once a result is wanted, and in a seeded order among those that can."""
-    order = random.Random(seed)
+    order, queues = random.Random(seed), defaultdict(list)
 
     def submit(tasks, work, after=(), rank=0, follows=None, abandon=None):
-        tasks._queue.append(Task(work, after, follows, rank, abandon))
-        return tasks._queue[-1]
+        queues[tasks].append(Task(work, after, follows, rank, abandon))
+        return queues[tasks][-1]
 
     def result(tasks, task):
         while not task.done:
-            chosen = order.choice([each for each in tasks._queue if each.need_not_wait])
-            tasks._queue.remove(chosen)
+            chosen = order.choice([each for each in queues[tasks] if each.need_not_wait])
+            queues[tasks].remove(chosen)
             chosen.run()
         return task.outcome()
 
