@@ -70,6 +70,8 @@ class AccessUnit:
     """Whether it comes after a checksum record that no picture followed."""
     problems: list[str] = field(default_factory=list)
     raw: list[RawUnit] = field(default_factory=list)
+    position: int = 0
+    """Where in the stream its first slice begins."""
 
     @property
     def header(self) -> SliceHeader:
@@ -220,6 +222,7 @@ class AccessUnitReader:
         self._absorb_pending()
         if not self._unit.pictures:
             self._unit.follows_end_of_sequence, self._sequence_ended = self._sequence_ended, False
+            self._unit.position = self._splitter.position
         self._add_slice(view, CodedSlice(header, nal.rbsp, data_start), data)
         return finished
 

@@ -21,7 +21,11 @@ class ViewLayout:
         self.present = {0}
         """The views that the stream carries. Extraction leaves the others declared."""
         self._index_of = {0: 0}
-        self._checked = False
+        self._checked = self._has_checksums = False
+        self._layers: dict[int, set[tuple[int, bool]]] = {}
+        """The temporal layers in which each view has had a picture."""
+        self._resting: set[int] = set()
+        """The views that have a lower frame rate, and no picture in this access unit."""
 
     def update(self, unit: AccessUnit) -> None:
         """Take note of the next access unit."""
@@ -35,6 +39,7 @@ class ViewLayout:
         elif unit.sequence_sets and unit.header.is_idr:
             self._adopt(None)
         self.present.update(view for view in unit.pictures if view < len(self.views))
+        self._note_layers(unit)
         if SideKind.CHECKSUMS in unit.side and not self.is_complete:
             with suppress(MvcodecError):
                 if len(ChecksumGroup.from_side_data(unit.side[SideKind.CHECKSUMS]).units[0]) == len(self.views):
@@ -46,16 +51,19 @@ class ViewLayout:
         return len(self.present) == len(self.views)
 
     def choose(self, ranks: Sequence[int] | None) -> set[int]:
-        """The views that a user asks for by rank; None asks for all. The stream must have them at its start."""
+        """The views that a user asks for by rank; None asks for all. The stream must have them at its start.
+
+        Where an access unit has none of them, the base view takes their place, so that no frame goes missing.
+        """
         if ranks is None:
-            return set(self.present)
+            return self.present - self._resting
         available = {self.ranks[view]: view for view in self.present}
         for rank in () if self._checked else ranks:
             if rank not in available:
                 listing = ", ".join(map(str, sorted(available)))
                 raise InputError(f"the stream has no view {rank}; give --views from {listing}")
         self._checked = True
-        return {available[rank] for rank in ranks if rank in available}
+        return {available[rank] for rank in ranks if rank in available} - self._resting or {0}
 
     def required_for(self, chosen: set[int]) -> set[int]:
         """`chosen` and the views that they are predicted from."""
@@ -63,6 +71,18 @@ class ViewLayout:
             return set(chosen)
         view_ids = self.sps.required_views({self.views[view].view_id for view in chosen})
         return {self._index_of[view_id] for view_id in view_ids if view_id in self._index_of}
+
+    def _note_layers(self, unit: AccessUnit) -> None:
+        """A view that has never had a picture in a higher temporal layer is not lost there, unless checksums say so."""
+        self._has_checksums |= SideKind.CHECKSUMS in unit.side
+        header = unit.header
+        layer = header.mvc.temporal_id if header.mvc else 0, not header.nal_ref_idc
+        for view in unit.pictures:
+            self._layers.setdefault(view, set()).add(layer)
+        may_rest = any(layer) and 0 in unit.pictures and not self._has_checksums
+        self._resting = (
+            {view for view in self.present if layer not in self._layers.get(view, ())} if may_rest else set()
+        )
 
     def _adopt(self, sps: Sps | None) -> None:
         if sps is self.sps:

@@ -29,6 +29,10 @@ class DecodedUnit:
     """Whether any of the frames may differ from what was encoded."""
     pictures: dict[int, "PictureInfo"] = field(default_factory=dict)
     """How each frame was coded, if the decoder was asked to analyse. A frame that was lost has no entry."""
+    position: int | None = None
+    """Where in the stream its first slice begins. A frame that was lost has no place."""
+    declared_views: int = 0
+    """How many views its sequence declares, where that is known."""
 
 
 @dataclass

@@ -175,6 +175,8 @@ def _record(unit: PlannedUnit, infos: dict[int, "PictureInfo"]) -> UnitRecord:
         {kind: record for kind, record in coded.side.items() if kind != SideKind.CHECKSUMS},
         any(picture.damaged for picture in shown),
         infos,
+        coded.position,
+        len(unit.pictures[0].declared_views),
     )
     return UnitRecord(
         unit.number,

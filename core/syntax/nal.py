@@ -92,6 +92,9 @@ class NalSplitter:
     """Cuts a byte stream that arrives in arbitrary pieces into NAL units, without start codes or trailing zeros."""
 
     def __init__(self) -> None:
+        self.position = 0
+        """Where in the stream the unit that was yielded last begins."""
+        self._taken = 0
         self._pending = bytearray()
         self._in_unit = False
         self._searched = 0
@@ -111,11 +114,13 @@ class NalSplitter:
         while (end := pending.find(START_CODE, self._searched)) >= 0:
             unit = bytes(memoryview(pending)[:end]).rstrip(b"\0") if self._in_unit else b""
             del pending[: end + len(START_CODE)]
+            self.position, self._taken = self._taken, self._taken + end + len(START_CODE)
             self._in_unit, self._searched = True, 0
             if unit:
                 check_nal_size(len(unit))
                 yield unit
         if not self._in_unit:
+            self._taken += max(len(pending) - 2, 0)
             del pending[:-2]
         check_nal_size(len(pending))
         self._searched = max(len(pending) - 2, 0)
