@@ -108,22 +108,13 @@ class Slice(Record):
                 entry.picture, entry.poc = reference.picture, reference.poc or 0
                 entry.long_term, entry.inter_view, entry.weighted = reference.long_term, reference.inter_view, False
                 entry.view_step = reference.view_step
-                if header.has_explicit_weights:
-                    _set_weights(entry, _given_weights(header, lists, which, index), header)
+            for index, given in enumerate(header.weights[which] if header.has_explicit_weights else ()):
+                set_weights(self.lists[which][index], given, header)
         _derive_constants(self)
 
 
-def _given_weights(
-    header: SliceHeader, lists: Sequence[Sequence[Reference[Picture]]], which: int, index: int
-) -> PredWeight:
-    """A research tool's further entry has the weights of its view's first entry in list 0."""
-    if index < len(header.weights[which]):
-        return header.weights[which][index]
-    pairs = zip(lists[0], header.weights[0], strict=False)
-    return next((given for entry, given in pairs if entry.view_step == lists[which][index].view_step), PredWeight())
-
-
-def _set_weights(entry: ListEntry, given: PredWeight, header: SliceHeader) -> None:
+def set_weights(entry: ListEntry, given: PredWeight, header: SliceHeader) -> None:
+    """Give an entry its explicit weights, or their defaults (7.4.3.2)."""
     luma = given.luma or (1 << header.luma_log2_weight_denom, 0)
     chroma = given.chroma or ((1 << header.chroma_log2_weight_denom, 0),) * 2
     entry.weighted = bool(given.luma or given.chroma)

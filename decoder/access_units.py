@@ -160,19 +160,16 @@ class AccessUnitReader:
             self._pending = None
 
     def _read(self, data: bytes) -> AccessUnit | None:
-        nal = NalUnit.parse(data)
+        nal = research.unwrap(NalUnit.parse(data), self.parameters.has_research_tools)
         kind, prefix, self._prefix = nal.nal_unit_type, self._prefix, None
-        is_research_slice = kind == NalType.RESEARCH and nal.mvc and self.parameters.has_research_tools()
-        if is_research_slice or (kind in _SLICE_TYPES and (kind != NalType.SLICE_EXTENSION or nal.mvc)):
+        if kind in _SLICE_TYPES and (kind != NalType.SLICE_EXTENSION or nal.mvc):
             return self._read_slice(nal._replace(mvc=nal.mvc or prefix), data)
         if self._keep_raw:
             self._between().raw.append(RawUnit(data, None))
         if kind == NalType.PREFIX:
             self._prefix = nal.mvc
         elif kind in (NalType.SPS, NalType.SUBSET_SPS):
-            self._between().absorb(AccessUnit(sequence_sets=[self.parameters.add_sequence(nal)]))
-        elif kind == NalType.RESEARCH and nal.rbsp.startswith(research.SIGNATURE) and not nal.mvc:
-            self._read_research_sequence(nal)
+            self._read_sequence(nal)
         elif kind == NalType.PPS:
             self.parameters.add_picture(nal)
         elif kind == NalType.SEI:
@@ -186,11 +183,11 @@ class AccessUnitReader:
             self._sequence_ended |= kind != NalType.DELIMITER
         return None
 
-    def _read_research_sequence(self, nal: NalUnit) -> None:
+    def _read_sequence(self, nal: NalUnit) -> None:
         try:
             self._between().absorb(AccessUnit(sequence_sets=[self.parameters.add_sequence(nal)]))
         except UnsupportedStreamError:
-            if not self._skip_foreign_views:
+            if not self._skip_foreign_views or nal.nal_unit_type == NalType.SPS:
                 raise
 
     def _read_sei(self, nal: NalUnit) -> None:

@@ -42,7 +42,7 @@ from mvcodec.decoder.macroblock_types import (
     SUB_TYPES,
 )
 from mvcodec.decoder.slice_state import SliceDecoder
-from mvcodec.decoder.tools.reader import predict_with_tools
+from mvcodec.decoder.tools.reader import predict_with_tools, read_levels_with_tools
 
 _PCM_BYTES = 384
 _ALL_QUADRANTS = 15
@@ -216,7 +216,7 @@ def decode_macroblock(d: SliceDecoder) -> None:
         _derive_direct(d, _ALL_QUADRANTS)
     else:
         _read_inter_prediction(d, mb_type)
-    is_predicted = d.is_research and not is_intra(mb)
+    is_predicted = d.tools.is_on and not is_intra(mb)
     if is_predicted:
         predict_with_tools(d)
     if mb.kind != I_16X16:
@@ -224,9 +224,9 @@ def decode_macroblock(d: SliceDecoder) -> None:
     mb.qp = d.qp
     if mb.cbp or mb.kind == I_16X16:
         _read_qp(d)
-        mb.qp, model = d.qp, d.tools.levels
-        if model.is_on:
-            model.code_levels(model, s, d.residual, s.luma, s.chroma, s.picture.stride)
+        mb.qp = d.qp
+        if d.tools.is_on:
+            read_levels_with_tools(d)
         else:
             read_residual(d)
     else:
@@ -248,7 +248,7 @@ def decode_skipped_macroblock(d: SliceDecoder) -> None:
         s.mb.kind = SKIP
         _derive_direct(d, _ALL_QUADRANTS)
     s.mb.qp, d.qp_delta = d.qp, 0
-    if d.is_research:
+    if d.tools.is_on:
         predict_with_tools(d)
     else:
         predict_inter(s, s.luma, s.chroma, s.picture.stride)

@@ -19,6 +19,8 @@ class ParameterSets:
         self.sequences: dict[int, Sps] = {}
         self.subsets: dict[int, Sps] = {}
         self.pictures: dict[int, Pps] = {}
+        self.has_research_tools = False
+        """Whether the stream has said that NAL type 31 carries its views."""
         self._latest: Sps | None = None
         # A set that is repeated stays the same object, which saves reading it and comparing it.
         self._read_sps, self._read_pps = lru_cache(64)(read_sps), lru_cache(256)(read_pps)
@@ -27,9 +29,10 @@ class ParameterSets:
         """Store a sequence parameter set or a subset one."""
         sps = self._read_sps(nal)
         if sps.tools:
-            from mvcodec.core.tools.registry import numbered
+            from mvcodec.core.tools.registry import check_sequence
 
-            sps.views_interlock = any(tool.across_time for tool in numbered(sps.tools))
+            check_sequence(sps)
+            self.has_research_tools = True
         if nal.nal_unit_type == NalType.SPS:
             self.sequences[sps.seq_parameter_set_id] = self._latest = sps
         else:
@@ -60,10 +63,6 @@ class ParameterSets:
         if pps.num_slice_groups_minus1:
             raise unsupported("slice groups (flexible macroblock ordering)")
         return sps, pps
-
-    def has_research_tools(self) -> bool:
-        """Whether the stream has said that NAL type 31 carries its further views."""
-        return any(sps.tools for sps in self.subsets.values())
 
     def has_only_foreign_subsets(self) -> bool:
         """Whether the further views are all in profiles other than the MVC ones."""

@@ -13,7 +13,6 @@ class SliceDecoder(Record):
     residual: Residual = embedded()
     """All zeros between two macroblocks."""
     uses_cabac: bool
-    is_research: bool
     lacks_colocated_reference: bool
     """Set when temporal direct prediction needed a picture that is not in list 0."""
     qp: int

@@ -11,6 +11,7 @@ from mvcodec.core.frame import Frame
 from mvcodec.core.picture import wait_until_complete
 from mvcodec.core.pool import Pool
 from mvcodec.core.syntax.bits import payload_bits
+from mvcodec.decoder import tools
 from mvcodec.decoder.entropy.bitstream import PADDING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
 from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_rows
@@ -32,7 +33,7 @@ class PictureTask:
 
     def __init__(self, conceal: Concealer | None, analyse: bool) -> None:
         self._concealer, self._analyse = conceal, analyse
-        self._decoders = Pool(_new_decoder)
+        self._decoders = Pool(SliceDecoder)
 
     def run(self, picture: DecodedPicture) -> "PictureInfo | None":
         """Decode `picture`, give it the output frame and the checksum that it wants, and describe it if asked to."""
@@ -41,9 +42,7 @@ class PictureTask:
         with self._decoders.borrowed() as decoder:
             self._decode(decoder, picture)
             if storage.is_held:
-                from mvcodec.decoder.tools.picture import finish_picture
-
-                finish_picture(decoder, storage, picture.slices[0].coded.header)
+                tools.finish_picture(decoder, storage, picture.slices[0].coded.header)
         if picture.wants_frame or picture.wants_checksum:
             frame = picture.pool.copy_out(picture.storage, *picture.header.sps.crop)
             picture.frame = frame if picture.wants_frame else None
@@ -95,12 +94,6 @@ class PictureTask:
         (self._concealer or conceal_picture)(damaged)
 
 
-def _new_decoder() -> SliceDecoder:
-    decoder = SliceDecoder()
-    decoder.tools.s = decoder.s
-    return decoder
-
-
 def _planes(pictures: list[DecodedPicture], like: DecodedPicture) -> dict[int, Frame]:
     """The samples, by rank, of those pictures that have the right size, once they are decoded."""
     for picture in pictures:
@@ -114,13 +107,7 @@ def _decode_slice(decoder: Any, picture: DecodedPicture, planned: PlannedSlice, 
     (header, rbsp, data_start), lists = planned
     decoder.s.configure(header, picture.storage, picture.poc, lists.entries)
     decoder.uses_cabac, decoder.qp = header.pps.entropy_coding_mode_flag, header.qp
-    decoder.is_research, decoder.tools.count, decoder.tools.levels.is_on = header.research is not None, 0, False
-    if header.research:
-        from mvcodec.decoder.tools.picture import start_slice
-
-        states = start_slice(decoder, header, lists.entries)
-    else:
-        states = initial_states(header)
+    states = tools.start_slice(decoder, header, lists.entries, initial_states(header))
     stream = decoder.cabac.stream
     stream.data = np.frombuffer(rbsp + PADDING, np.uint8)
     stream.size, stream.end, stream.position = len(rbsp), payload_bits(rbsp), data_start

@@ -69,6 +69,8 @@ class EncoderOptions:
     vui: bool = True
     checksums: bool = True
     threads: int | None = None
+    research_base: bool = False
+    """The base view gets the research tools too, so that no other decoder plays any of the stream."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -85,6 +87,8 @@ class EncoderOptions:
             raise InputError(f"--cameras is {self.cameras!r}; it takes line, arc, or rows and columns such as 3x3")
         names = self.tools.split(",") if isinstance(self.tools, str) else self.tools
         object.__setattr__(self, "tools", tuple(name.strip() for name in names if name.strip()))
+        if self.research_base and not self.tools:
+            raise InputError("--research-base applies research tools to the base view; name some, such as --tools all")
 
     @property
     def grid(self) -> tuple[int, int] | None:

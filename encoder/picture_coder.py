@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from mvcodec.core.checksums import picture_checksum
 from mvcodec.core.entropy.cabac_tables import initial_states
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.picture import Picture, PicturePool, release
+from mvcodec.core.picture import Picture, PicturePool
 from mvcodec.core.pool import Pool
-from mvcodec.core.predict.interpolation import make_half_planes
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import NalUnit, prefix_nal
 from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
 from mvcodec.core.tasks import REFERENCE, Task, Tasks
+from mvcodec.core.tools.state import switch_off
 from mvcodec.encoder.bands import Band, cut_bands
 from mvcodec.encoder.coder import Coder, ReferenceSearch
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot
@@ -32,6 +32,7 @@ from mvcodec.encoder.search import SEARCHES
 from mvcodec.encoder.search.block import METRICS
 from mvcodec.encoder.search.distortion import measure_error
 from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_macroblocks, start_slice
+from mvcodec.encoder.tools import picture_tools
 
 LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
@@ -100,10 +101,7 @@ class PictureCoder:
         self._workspaces = Pool(self._new_workspace)
         self._spare_frames = Pool(partial(np.empty, format.width * format.height * 3 // 2, np.uint8))
         self._blank_recon = None if keeps_recon else _blank_frame(format)
-        if sets.tools:
-            from mvcodec.encoder.tools.picture import EncoderTools
-
-            self._tools = EncoderTools(sets.tools)
+        self._tools = picture_tools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)
         self._bands = cut_bands(columns, rows, vertical_limit(columns, rows), tasks.threads)
         # Slices are whole rows where there are enough of them.
@@ -165,22 +163,18 @@ class PictureCoder:
         for r in _searches(coder, plan):
             r.found = 0  # type: ignore[assignment]  # The last search's vector seeds the next, within a slice.
         coder.slice.configure(header, _picture(plan.target), plan.poc, lists)
-        coder.tools.count, coder.tools.levels.is_on, coder.cabac.qp = 0, False, qp
-        if header.research:
-            coder.cabac.states = self._tools.start_slice(coder.tools, coder.cabac, header, lists)
-        else:
-            coder.cabac.states = initial_states(header)
+        coder.cabac.qp, coder.cabac.states = qp, initial_states(header)
+        switch_off(coder)
+        if self._tools:
+            self._tools.start_slice(coder, header, lists)
         job.refreshed_at = start_slice(coder)
 
     def _end_picture(self, job: _Job) -> None:
         """What the pictures that come after the last band depend on."""
         coder, plan = job.workspace.coder, job.plan
         plan.target.temporal_lead = 4 * coder.temporal_lead / job.qp_map.size
-        if plan.header.research:
-            self._tools.finish_picture(coder, job.slices[0][0], float(job.qp_map.mean()))
-            if plan.is_referenced:
-                make_half_planes(_picture(plan.target))
-            release(_picture(plan.target))
+        if self._tools:
+            self._tools.finish_picture(coder, job.slices[0][0], float(job.qp_map.mean()), plan.is_referenced)
 
     def _finish(self, job: _Job) -> CodedSlices:
         plan, picture = job.plan, _picture(job.plan.target)
@@ -213,7 +207,7 @@ class PictureCoder:
             np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
         )
         coder.effort, coder.cabac.output = effort_of(self._options.preset), output
-        coder.pattern, coder.tools.s = self._pattern, coder.slice
+        coder.pattern = self._pattern
         coder.part_pattern = (
             self._pattern if self._options.search else SEARCHES[settings_of(self._options.preset)["part_search"]]
         )

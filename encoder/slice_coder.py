@@ -27,7 +27,7 @@ from mvcodec.encoder.entropy.residual_writer import write_residual
 from mvcodec.encoder.mode.decision import decide
 from mvcodec.encoder.mode.part_search import WHOLE_SLOT
 from mvcodec.encoder.residual.level_costs import update_rates
-from mvcodec.encoder.tools.levels import write_modelled_levels
+from mvcodec.encoder.tools.levels import write_levels_with_tools
 
 MOST_BYTES_PER_MACROBLOCK = 400
 """Annex A allows 3200 bits. A macroblock that comes near is sent as I_PCM."""
@@ -118,8 +118,8 @@ def _write(c: Coder) -> None:
         write_samples(c.cabac, c.best.pixels)
         return
     if mb.cbp or mb.kind == I_16X16:
-        if c.tools.levels.is_on:
-            write_modelled_levels(c)
+        if c.tools.is_on:
+            write_levels_with_tools(c)
         else:
             write_residual(c.cabac, c.slice, c.best.residual)
     mb.qp = c.cabac.qp

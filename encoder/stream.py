@@ -35,7 +35,7 @@ _WINDOW_MACROBLOCKS = 16 * 2 * 8160
 _IN_FLIGHT_MACROBLOCKS = 24 * 2 * 8160
 """At most this much waits for a thread or is being coded: 24 stereo frames of 1920x1080."""
 _CHECKSUM_GROUP = 16
-_TOOLS_UNUSED = "--tools had no effect: the base view is always standard, and there is no other view"
+_TOOLS_UNUSED = "--tools had no effect: there is only the base view, which stays standard without --research-base"
 
 
 class StreamEncoder:

@@ -26,6 +26,7 @@ class CodingKeywords(TypedDict, total=False):
     search_range: int | None
     direct: str
     tools: str | Sequence[str]
+    research_base: bool
     illumination: str
     slices: int
     view_qp_offset: float

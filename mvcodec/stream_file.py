@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.nal import NalSplitter, NalType
+from mvcodec.core.syntax.research import lacks_standard_view
 from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, RAW_EXTENSIONS
@@ -70,6 +71,8 @@ class StreamFile:
         if self._is_pipe:
             self._file.flush()
         if self._container:
+            if not self._sizes and lacks_standard_view(packet.data):
+                raise InputError(f"{self._name} would pass for H.264, which --research-base is not; name it .264")
             self._sizes.append(len(packet.data))
             self._display_order.append(packet.index)
 

@@ -62,6 +62,8 @@ class NalUnit(NamedTuple):
     nal_ref_idc: int
     rbsp: bytes = b""
     mvc: MvcHeader | None = None
+    is_research: bool = False
+    """Whether it came in a unit of type 31; see `research.unwrap`."""
 
     def to_bytes(self, long_start_code: bool = True) -> bytes:
         """The unit with its start code. B.1.2 asks for the long one on parameter sets and first in an access unit."""

@@ -9,7 +9,7 @@ from mvcodec.core.errors import DamagedStreamError
 from mvcodec.core.syntax.bits import Syntax, SyntaxReader, SyntaxWriter
 from mvcodec.core.syntax.nal import MvcHeader, NalType, NalUnit
 from mvcodec.core.syntax.pps import Pps
-from mvcodec.core.syntax.research import ResearchHeader, walk_research_header
+from mvcodec.core.syntax.research import ResearchHeader, walk_research_header, wrap_slice
 from mvcodec.core.syntax.sps import Sps
 
 _MAX_MARKING_OPERATIONS = 72
@@ -142,7 +142,8 @@ def write_slice_header(header: SliceHeader) -> bytes:
 def slice_nal(header: SliceHeader, slice_data: bytes) -> NalUnit:
     """The NAL unit of a CABAC slice. `slice_data` ends with its trailing bits."""
     mvc = None if header.is_base_view else header.mvc
-    return NalUnit(header.nal_unit_type, header.nal_ref_idc, write_slice_header(header) + slice_data, mvc)
+    nal = NalUnit(header.nal_unit_type, header.nal_ref_idc, write_slice_header(header) + slice_data, mvc)
+    return wrap_slice(nal) if header.research else nal
 
 
 def read_slice_header(nal: NalUnit, lookup: ParameterLookup) -> tuple[SliceHeader, int]:
@@ -155,6 +156,7 @@ def read_slice_header(nal: NalUnit, lookup: ParameterLookup) -> tuple[SliceHeade
     header = SliceHeader(
         sps, pps, nal.nal_unit_type, nal.nal_ref_idc, nal.mvc, first_mb_in_slice, SliceType(slice_type % 5)
     )
+    header.research = ResearchHeader() if nal.is_research else None
     _walk_rest(reader, header)
     return header, reader.position
 
@@ -207,10 +209,9 @@ def _walk_rest(syntax: Syntax, header: SliceHeader) -> None:
     if pps.deblocking_filter_control_present_flag and syntax.ue(header, "disable_deblocking_filter_idc", 2) != 1:
         syntax.se(header, "slice_alpha_c0_offset_div2", -6, 6)
         syntax.se(header, "slice_beta_offset_div2", -6, 6)
-    if header.nal_unit_type == NalType.RESEARCH:
-        header.research = header.research or ResearchHeader()
+    if header.research:
         lengths = header.num_ref_idx_active[: header.list_count]
-        walk_research_header(syntax, header.research, lengths, header.first_mb_in_slice == 0)
+        walk_research_header(syntax, header.research, lengths, header.first_mb_in_slice == 0, sps.tools)
 
 
 def _walk_picture_order(syntax: Syntax, header: SliceHeader) -> None:

@@ -109,7 +109,8 @@ class Sps:
     level_values: list[LevelValue] = field(default_factory=list)
     """Left empty, the writer signals `level_idc` for the operation point of all views."""
     tools: tuple[int, ...] = ()
-    """In a research stream, where NAL type 31 carries the subset set: the numbers of its tools."""
+    """In a research stream, where NAL type 31 carries the set: the numbers of its tools."""
+    research_version: int = 0
     views_interlock: bool = False
     """Whether, by a research tool, any further view may depend on any other."""
 
@@ -146,7 +147,7 @@ class Sps:
     @property
     def profile_name(self) -> str:
         if self.tools:
-            return f"mvcodec research {research.VERSION}"
+            return f"mvcodec research {self.research_version}"
         if self.profile_idc == 66 and self.constraint_set_flags & 0x40:
             return "Constrained Baseline"
         return PROFILE_NAMES.get(self.profile_idc, f"profile {self.profile_idc}")
@@ -194,15 +195,14 @@ def write_sps(sps: Sps) -> NalUnit:
         _walk_mvc_extension(writer, sps)
         writer.present("mvc_vui_parameters_present_flag", False)
         writer.present("additional_extension2_flag", False)
-    if sps.tools:
-        return NalUnit(NalType.RESEARCH, 3, research.pack_sequence_unit(sps.tools, writer.finish()))
-    return NalUnit(NalType.SUBSET_SPS if sps.views else NalType.SPS, 3, writer.finish())
+    nal = NalUnit(NalType.SUBSET_SPS if sps.views else NalType.SPS, 3, writer.finish())
+    return research.wrap_sequence(nal, sps.research_version, sps.tools) if sps.tools else nal
 
 
 def read_sps(nal: NalUnit) -> Sps:
     """Read a sequence parameter set or a subset one. Only those of the MVC profiles get `views`."""
-    tools, rbsp = research.unpack_sequence_unit(nal.rbsp) if nal.nal_unit_type == NalType.RESEARCH else ((), nal.rbsp)
-    reader, sps = SyntaxReader(rbsp), Sps(tools=tools)
+    version, tools, rbsp = research.unpack_sequence_unit(nal) if nal.is_research else (0, (), nal.rbsp)
+    reader, sps = SyntaxReader(rbsp), Sps(tools=tools, research_version=version)
     is_subset = nal.nal_unit_type != NalType.SPS
     try:
         _walk_sps_data(reader, sps)

@@ -8,9 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mvcodec.core.jit import I8, I16, I32, U8, Ptr, Record, array, inline, kernel
-from mvcodec.core.macroblock import Residual
 from mvcodec.core.simd import i32, load, store, total
-from mvcodec.core.slice import Slice
 
 CODED, SIGNIFICANT, ABOVE_ONE, ABOVE_MORE, LAST, SIGN, BIN_KINDS = range(7)
 LUMA_8X8, LUMA_4X4, CHROMA_AC, DC, BLOCK_KINDS = range(5)
@@ -35,10 +33,8 @@ class LevelModel(Record):
     features: Ptr[I16] = array(FEATURES)
     weights: Ptr[Ptr[Ptr[I32]]] = array(BLOCK_KINDS, BIN_KINDS, FEATURES + PLACES)
     place: int
-    is_on: bool
-    code_levels: "Callable[[LevelModel, Slice, Residual, Ptr[U8], Ptr[U8], int], None]"
     engine: Ptr[U8]
-    """The CABAC record of the encoder or the decoder."""
+    """The record of the encoder or the decoder."""
     code_bin: "Callable[[LevelModel, int, int], int]"
     """Given the probability of a 1, writes the value or reads one. Returns the value."""
     history: Ptr[I8]

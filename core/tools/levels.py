@@ -23,10 +23,11 @@ from mvcodec.core.macroblock import (
     is_intra,
 )
 from mvcodec.core.residual.quantisation import SCAN_4X4, SCAN_8X8, SCAN_LUMA_DC, chroma_qp, zigzag
-from mvcodec.core.simd import count_ones, i32, load, scratch, splat, store, total
+from mvcodec.core.simd import count_ones, i32, load, scratch, splat, store, total, view
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools import level_model as model
 from mvcodec.core.tools.level_model import CERTAIN, UNIT, LevelModel, code_learning, logarithm
+from mvcodec.core.tools.state import ToolState
 from mvcodec.core.tools.tool import Tool
 
 _UNARY_SIZES = 15
@@ -247,11 +248,17 @@ def code_levels(m: LevelModel, s: Slice, residual: Residual, luma: Ptr[U8], chro
     mb.coded = coded
 
 
+@kernel
+def code_levels_of(t: ToolState, residual: Residual) -> None:
+    """`code_levels` as the hook of the macroblock layer."""
+    code_levels(view(t.model, LevelModel)[0], t.s, residual, t.luma, t.chroma, t.stride)
+
+
 def start_slice(m: LevelModel, s: Slice, weights: Any) -> None:
     """Forget the earlier slices, and start from these weights."""
     m.history_stride = 16 * (4 * s.picture.width_in_mbs + 1)
     m.history_plane = m.history_stride * (4 * s.picture.height_in_mbs + 1)
-    m.history, m.weights, m.code_levels = np.zeros(6 * m.history_plane, np.int8), weights, code_levels
+    m.history, m.weights = np.zeros(6 * m.history_plane, np.int8), weights
 
 
 LEVELS = Tool("levels", 11)

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from mvcodec.core.errors import DamagedStreamError, InputError, UnsupportedStreamError
 from mvcodec.core.registry import Registry
+from mvcodec.core.syntax.research import base_view_remedy
+from mvcodec.core.syntax.sps import Sps
 from mvcodec.core.tools.direct2d import DIRECT_2D
 from mvcodec.core.tools.flow import FLOW
 from mvcodec.core.tools.illumination import IC, IC_MEAN, IC_TEMPLATE
@@ -75,14 +77,20 @@ def _stage(tool: Tool) -> tuple[bool, bool]:
     return tool.propose is do_nothing, tool.value_count > 0
 
 
-def numbered(numbers: Sequence[int]) -> tuple[Tool, ...]:
+def check_sequence(sps: Sps) -> None:
+    """Refuse a sequence unit whose tools are unknown, and note in it how they tie the views together."""
+    tools = numbered(sps.tools, base_view_remedy(bool(sps.views)))
+    sps.views_interlock = any(tool.across_time for tool in tools)
+
+
+def numbered(numbers: Sequence[int], other_remedy: str = "") -> tuple[Tool, ...]:
     """The tools that a stream lists."""
     known = {tool.number: tool for tool in TOOLS.values()}
     for number in numbers:
         if number not in known:
             remedy = "register it first" if number >= _FIRST_FREE_NUMBER else "install a newer mvcodec"
             raise UnsupportedStreamError(
-                f"the stream uses research tool number {number}, which is unknown; {remedy}, or give --views 0"
+                f"the stream uses research tool number {number}, which is unknown; {remedy}{other_remedy}"
             )
     tools = tuple(known[number] for number in numbers)
     if len(block_tools(tools)) > MOST_BLOCK_TOOLS:

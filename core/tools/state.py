@@ -6,13 +6,13 @@ all tools.
 """
 
 from collections.abc import Callable
+from typing import Any
 
-from mvcodec.core.jit import I8, I32, U8, Ptr, Record, array, embedded, inline, kernel
-from mvcodec.core.macroblock import INTER, SKIP, Macroblock, blank_macroblock
+from mvcodec.core.jit import I8, I32, U8, Ptr, Record, array, inline, kernel
+from mvcodec.core.macroblock import INTER, SKIP, Macroblock, Residual, blank_macroblock
 from mvcodec.core.predict.direct import coarsest_partition
 from mvcodec.core.simd import bitmask, copy_record, load, store, view
 from mvcodec.core.slice import Slice
-from mvcodec.core.tools.level_model import LevelModel
 
 MOST_BLOCK_TOOLS, MOST_MOTIONS, MOST_VALUES = 9, 8, 4
 UNARY_BINS = 6
@@ -51,7 +51,7 @@ class ToolState(Record):
     """For `fit`: the squared error that a bit is worth."""
 
     count: int
-    """0 in a standard slice."""
+    """The motion and sample tools; 0 in a standard slice."""
     hooks: Ptr[Hooks] = array(MOST_BLOCK_TOOLS)
     slot: int
     """The tool that is being called. Bit `slot` of `Macroblock.tool_flags` says that a macroblock uses it."""
@@ -59,7 +59,22 @@ class ToolState(Record):
     motions: Ptr[Macroblock] = array(MOST_MOTIONS + 1)
     """The standard's derived motion, then the tools' alternatives."""
     owners: Ptr[U8] = array(MOST_MOTIONS + 1)
-    levels: LevelModel = embedded()
+
+    is_on: bool
+    """Whether this is a research slice. The remaining fields are the codec's own, and of no use to a plug-in."""
+    models_levels: bool
+    """Whether `code_levels` replaces the standard's coding of levels."""
+    code_levels: "Callable[[ToolState, Residual], None]"
+    model: Ptr[U8]
+    """The record of the entropy model, whose type only its own kernels know."""
+    keep_levels: "Callable[[ToolState, Residual], None]"
+    """Called for each macroblock with levels, to keep its residual in `residuals` for a loop filter."""
+    residuals: Ptr[U8]
+
+
+def switch_off(engine: Any) -> None:
+    """Make the encoder's or the decoder's record that of a standard slice."""
+    engine.tools.is_on, engine.tools.count, engine.cabac.model = False, 0, None
 
 
 @inline
@@ -184,3 +199,8 @@ def do_nothing(t: ToolState) -> None:
 @kernel
 def no_flags(t: ToolState) -> int:
     return 0
+
+
+@kernel
+def forget_levels(t: ToolState, residual: Residual) -> None:
+    return

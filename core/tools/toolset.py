@@ -6,17 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, initial_states
+from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, INITIAL_STATES, MB_QP_DELTA, MB_SKIP_FLAG_P
 from mvcodec.core.jit import Kernel, cache
 from mvcodec.core.picture import Picture, wait_until_complete
 from mvcodec.core.references import Reference
-from mvcodec.core.syntax.slice_header import SliceHeader
+from mvcodec.core.slice import Slice, set_weights
+from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader
 from mvcodec.core.tools import levels
+from mvcodec.core.tools.level_model import LevelModel
 from mvcodec.core.tools.level_prior import INITIAL_WEIGHTS
 from mvcodec.core.tools.registry import CONTEXTS, block_tools
-from mvcodec.core.tools.state import CONTEXT_END, FIRST_CONTEXT, ToolState
+from mvcodec.core.tools.state import CONTEXT_END, FIRST_CONTEXT, ToolState, forget_levels
 from mvcodec.core.tools.tool import Tool
 
+Lists = Sequence[Sequence[Reference[Picture]]]
+
+_INTER_CONTEXTS = slice(MB_SKIP_FLAG_P, MB_QP_DELTA)
 _TOOL_STATE = 2 * 6
 """pStateIdx 6 and valMPS 0: a zero is a little more likely than a one."""
 
@@ -30,34 +35,51 @@ class ToolSet:
         self.tools, self._code_bin = tools, code_bin
         self._hooks = [tool.hooks() for tool in block_tools(tools)]
 
-    def start_slice(
-        self, t: ToolState, engine: Any, header: SliceHeader, lists: Sequence[Sequence[Reference[Picture]]]
+    def set_up(
+        self, engine: Any, s: Slice, header: SliceHeader, lists: Lists, states: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        """Set `t` up for a research slice, whose CABAC record is `engine`. Returns the states that it starts with."""
-        t.count = len(self._hooks)
+        """Prepare the encoder's or the decoder's record for a research slice, and give CABAC's first states."""
+        t = engine.tools
+        t.s, t.is_on, t.count, t.keep_levels = s, True, len(self._hooks), forget_levels
         for slot, hooks in enumerate(self._hooks):
             t.hooks[slot] = hooks
-        states = initial_states(header).copy()
+        _inherit_weights(s, header, lists)
+        states = states.copy()
         states[FIRST_CONTEXT:CONTEXT_END] = _TOOL_STATE
+        if not header.list_count and header.sps.research_version > 1:  # For the P and B pictures that it teaches.
+            states[_INTER_CONTEXTS] = INITIAL_STATES[1][header.qp][_INTER_CONTEXTS]
         learnt = _learnt_by_teacher(header, lists)
         if learnt is not None and CONTEXTS in self.tools:
             states[:] = learnt[:CONTEXT_COUNT]
-        model = t.levels
-        model.is_on = levels.LEVELS in self.tools
-        if model.is_on:
-            weights = INITIAL_WEIGHTS if learnt is None else learnt[CONTEXT_COUNT:].reshape(INITIAL_WEIGHTS.shape)
-            levels.start_slice(model, t.s, weights)
-            model.engine, model.code_bin = np.frombuffer(engine, np.uint8), self._code_bin
+        t.models_levels, t.model, engine.cabac.model = levels.LEVELS in self.tools, None, None
+        if t.models_levels:
+            model = LevelModel(engine=np.frombuffer(engine, np.uint8), code_bin=self._code_bin)
+            weights = INITIAL_WEIGHTS
+            if learnt is not None and len(learnt) == CONTEXT_COUNT + weights.size:
+                weights = learnt[CONTEXT_COUNT:].reshape(weights.shape)
+            levels.start_slice(model, s, weights)
+            t.model, t.code_levels = np.frombuffer(model, np.uint8), levels.code_levels_of
         return states
 
 
 def keep_learnt(picture: Picture, t: ToolState, states: Any) -> None:
     """Store what a picture's last slice has learnt, for the pictures that are predicted from it."""
-    weights: Any = t.levels.weights
-    picture.learnt = np.concatenate([states, weights.ravel()], dtype=np.int32)
+    model: Any = t.model
+    weights: Any = [LevelModel.from_buffer(model).weights.ravel()] if t.models_levels else []
+    picture.learnt = np.concatenate([states, *weights], dtype=np.int32)
+    t.model = None  # type: ignore[assignment]
 
 
-def _learnt_by_teacher(header: SliceHeader, lists: Sequence[Sequence[Reference[Picture]]]) -> Any:
+def _inherit_weights(s: Slice, header: SliceHeader, lists: Lists) -> None:
+    """A cross reference has the weights of its view's first entry in list 0."""
+    for which, entries in enumerate(lists if header.has_explicit_weights else ()):
+        for index in range(len(header.weights[which]), len(entries)):
+            pairs = zip(lists[0], header.weights[0], strict=False)
+            given = (weight for entry, weight in pairs if entry.view_step == entries[index].view_step)
+            set_weights(s.lists[which][index], next(given, PredWeight()), header)
+
+
+def _learnt_by_teacher(header: SliceHeader, lists: Lists) -> Any:
     if header.research is None or not header.research.teacher:
         return None
     teacher = [entry.picture for entries in lists for entry in entries][header.research.teacher - 1]

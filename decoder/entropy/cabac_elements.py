@@ -157,12 +157,9 @@ def read_chroma_mode(cabac: Cabac, s: Slice) -> int:
 @kernel
 def read_cbp(cabac: Cabac, s: Slice) -> int:
     """coded_block_pattern (9.3.2.6)."""
-    cbp, span, offset, spare = 0, cabac.span, cabac.offset, cabac.spare
+    cbp = 0
     for quadrant in range(4):
-        context = cabac.contexts + ctx.CBP_LUMA + cbp_luma_context(s, cbp, quadrant)
-        coded, span, offset, spare = decision(cabac, context, span, offset, spare)
-        cbp |= coded << quadrant
-    cabac.span, cabac.offset, cabac.spare = span, offset, spare
+        cbp |= read_bin(cabac, ctx.CBP_LUMA + cbp_luma_context(s, cbp, quadrant)) << quadrant
     if read_bin(cabac, ctx.CBP_CHROMA + cbp_chroma_context(s, 0)):
         cbp += 16 + 16 * read_bin(cabac, ctx.CBP_CHROMA + cbp_chroma_context(s, 1))
     return cbp

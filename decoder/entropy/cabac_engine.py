@@ -4,6 +4,8 @@ The standard shifts one bit at a time into codIOffset. Here `offset` carries `sp
 renormalising only counts `spare` down, and the stream is read four bytes at a time.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, NEXT_STATE_LPS, NEXT_STATE_MPS, RANGE_LPS
@@ -28,6 +30,9 @@ class Cabac(Record):
     offset: int
     spare: int
     stream: Bitstream = embedded()
+    model: Ptr[U8]
+    """If not null, a research tool reads each bin of `read_bin`, given its context."""
+    read_modelled: "Callable[[Ptr[U8], int], int]"
     contexts: Ptr[I64] = array(CONTEXT_COUNT)
 
 
@@ -42,7 +47,20 @@ def set_states(cabac: Cabac, states: Ptr[U8]) -> None:
 def copy_states(cabac: Cabac, states: Ptr[U8]) -> None:
     """The inverse of `set_states`."""
     for index in range(CONTEXT_COUNT):
-        states[index] = cabac.contexts[index] >> 32
+        states[index] = context_state(cabac, index)
+
+
+@inline
+def context_state(cabac: Cabac, ctx_idx: int) -> int:
+    """2 * pStateIdx + valMPS."""
+    return cabac.contexts[ctx_idx] >> 32
+
+
+@inline
+def learn_bin(cabac: Cabac, ctx_idx: int, value: int) -> None:
+    """The state transition (9.3.3.2.1.1) for a bin that was read without the context."""
+    state = context_state(cabac, ctx_idx)
+    cabac.contexts[ctx_idx] = _TRANSITIONS[128 + (state ^ -((state ^ value) & 1))]
 
 
 @inline
@@ -97,6 +115,8 @@ def bypass(cabac: Cabac, span: int, offset: int, spare: int) -> tuple[int, int, 
 @inline
 def read_bin(cabac: Cabac, ctx_idx: int) -> int:
     """One bin, with the registers in the record."""
+    if cabac.model:
+        return cabac.read_modelled(cabac.model, ctx_idx)
     value, cabac.span, cabac.offset, cabac.spare = decision(
         cabac, cabac.contexts + ctx_idx, cabac.span, cabac.offset, cabac.spare
     )

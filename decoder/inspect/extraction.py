@@ -6,6 +6,7 @@ from mvcodec.core.checksums import ChecksumGroup
 from mvcodec.core.errors import DamagedStreamError
 from mvcodec.core.syntax.nal import START_CODE, NalType, NalUnit
 from mvcodec.core.syntax.pps import read_pps
+from mvcodec.core.syntax.research import standard_type
 from mvcodec.core.syntax.sei import MVC_SEI_TYPES, SeiMessage, SeiType, read_sei, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData, SideKind, is_spelled, unpack_side_data
 from mvcodec.decoder.access_units import AccessUnit, read_access_units
@@ -54,7 +55,7 @@ class Extractor:
 
     def _filtered(self, data: bytes) -> bytes:
         """A NAL unit as the sub-stream has it: empty if it is removed."""
-        kind, base_only = data[0] & 31, self._kept == {0}
+        kind, base_only = standard_type(data), self._kept == {0}
         try:
             if kind == NalType.SEI:
                 return self._filtered_sei(data)

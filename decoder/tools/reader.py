@@ -18,6 +18,7 @@ from mvcodec.core.tools.state import (
     values_per_flag,
 )
 from mvcodec.decoder.entropy.cabac_engine import Cabac, read_bin, read_bypass, read_escape
+from mvcodec.decoder.entropy.residual import read_residual
 from mvcodec.decoder.slice_state import SliceDecoder
 
 
@@ -72,3 +73,15 @@ def predict_with_tools(d: SliceDecoder) -> None:
         read_tools(d.cabac, d.tools)
     predict_inter(s, s.luma, s.chroma, s.picture.stride)
     apply_tools(d.tools, s.luma, s.chroma, s.picture.stride)
+
+
+@kernel
+def read_levels_with_tools(d: SliceDecoder) -> None:
+    """The levels of a macroblock in a research slice."""
+    s, t = d.s, d.tools
+    if t.models_levels:
+        t.luma, t.chroma, t.stride = s.luma, s.chroma, s.picture.stride
+        t.code_levels(t, d.residual)
+    else:
+        read_residual(d)
+    t.keep_levels(t, d.residual)

@@ -1,5 +1,7 @@
 """The arithmetic encoder (9.3.4). With `counting` set it adds up bits instead, so the syntax is written only once."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, NEXT_STATE_LPS, NEXT_STATE_MPS, RANGE_LPS
@@ -33,6 +35,9 @@ class Cabac(Record):
     """How many bits `low` holds above its ten, less eight."""
     output: Ptr[U8]
     length: int
+    model: Ptr[U8]
+    """If not null, a research tool writes the bins that have a context, given that, its state and the value."""
+    write_modelled: "Callable[[Ptr[U8], int, int, int], None]"
 
 
 @inline
@@ -78,8 +83,11 @@ def encode_split(cabac: Cabac, lps: int, surprise: int) -> None:
 
 
 @kernel
-def _encode(cabac: Cabac, state: int, value: int) -> None:
-    encode_split(cabac, RANGE_LPS[state >> 1][(cabac.range >> 6) & 3], (state ^ value) & 1)
+def _encode(cabac: Cabac, context: int, state: int, value: int) -> None:
+    if cabac.model:
+        cabac.write_modelled(cabac.model, context, state, value)
+    else:
+        encode_split(cabac, RANGE_LPS[state >> 1][(cabac.range >> 6) & 3], (state ^ value) & 1)
 
 
 @inline
@@ -90,7 +98,7 @@ def put(cabac: Cabac, context: int, value: int) -> None:
     if cabac.counting:
         cabac.bits += BIN_BITS[state ^ value]
     else:
-        _encode(cabac, state, value)
+        _encode(cabac, context, state, value)
 
 
 @inline

@@ -12,6 +12,7 @@ from mvcodec.core.syntax.vui import Vui
 from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
 from mvcodec.encoder.plan.structure import Structure
 from mvcodec.encoder.plan.views import Dependencies
+from mvcodec.encoder.tools import label_sequences
 
 if TYPE_CHECKING:
     from mvcodec.core.tools.tool import Tool
@@ -55,7 +56,8 @@ class ParameterSets:
             # edge264 counts both views' pictures against the reordering bound, so it is stated more loosely here.
             both = Vui.from_format(format, min(2 * structure.reordering, structure.buffered), structure.buffered)
             self.subset_sps = replace(self.sps, profile_idc=profile, views=listed, vui=both if options.vui else None)
-            self.subset_sps.tools = tuple(tool.number for tool in tools)
+        if tools:
+            label_sequences(self.sps, self.subset_sps, tools, options)
         typical_qp = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None) + 4
         first = Pps(
             pic_init_qp_minus26=min(round(typical_qp), 51) - 26,

@@ -7,7 +7,6 @@ import numpy as np
 
 from mvcodec.core.references import Reference, ReferenceBuffer
 from mvcodec.core.syntax.nal import MvcHeader, NalType
-from mvcodec.core.syntax.research import ResearchHeader
 from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader, SliceType
 from mvcodec.encoder.coder import MOST_REFERENCES
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot, UpcomingUnit
@@ -81,8 +80,8 @@ class PicturePlanner:
         if any(map(any, weights)):
             header.pps = self._sets.pps[EXPLICIT]
             _set_weights(header, weights)
-        if self._tools and header.research:
-            self._tools.extend_lists(header, unit, view, lists, coded, buffer)
+        if self._tools:
+            self._tools.plan_picture(header, unit, view, lists, coded, buffer)
         if unit.drops is not None and frames[unit.drops] is not buffer.frames[0]:
             header.markings = [buffer.removal(header, frames[unit.drops])]
         target = Target((unit.index, view.position))
@@ -117,15 +116,13 @@ class PicturePlanner:
     def _header(self, unit: Unit, view: ViewPlan, list_count: int, uses_other_views: bool) -> SliceHeader:
         sets, is_base, is_idr = self._sets, view is self._views.plans[0], unit.index == 0
         base_type = NalType.IDR_SLICE if is_idr else NalType.SLICE
-        further_type = NalType.RESEARCH if sets.tools else NalType.SLICE_EXTENSION
         mvc = MvcHeader(view.position, not is_idr, unit.is_anchor, self._views.is_referenced(view, unit.is_anchor))
         return SliceHeader(
             sets.sps if is_base or sets.subset_sps is None else sets.subset_sps,
             sets.pps[PLAIN if uses_other_views else IMPLICIT],
-            nal_unit_type=base_type if is_base else further_type,
+            nal_unit_type=base_type if is_base else NalType.SLICE_EXTENSION,
             nal_ref_idc=(3 if unit.level == 0 else 2) * unit.is_reference,
-            mvc=None if is_base and (sets.tools or not sets.subset_sps) else mvc,
-            research=ResearchHeader() if sets.tools and not is_base else None,
+            mvc=mvc if sets.subset_sps else None,
             slice_type=(SliceType.I, SliceType.P, SliceType.B)[list_count],
             frame_num=self._frame_num,
             pic_order_cnt_lsb=POC_STEP * unit.index % sets.sps.max_pic_order_cnt_lsb,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from mvcodec.core.references import Reference, ReferenceBuffer
-from mvcodec.core.syntax.research import CrossReference
+from mvcodec.core.syntax.research import CrossReference, ResearchHeader
 from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.core.tools import registry
 from mvcodec.core.tools.direct2d import DIRECT_2D
@@ -26,7 +26,7 @@ class ToolPlanner:
             check_choice("tools", name, [*registry.TOOLS, *registry.SETS])
         self.tools = registry.named(options.tools)
         self._options, self._views = options, views
-        self.temporal_references = paper_count(options) if CROSS_REFS in self.tools else None
+        self.temporal_references = paper_count(options) if CROSS_REFS in self.tools and len(views.plans) > 1 else None
         """How many references in time the tools want, if not the preset's number."""
 
     def references_in_time(self, unit: Unit) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
@@ -34,7 +34,7 @@ class ToolPlanner:
         count = self.temporal_references
         return nearest_in_time(unit, count) if count and self._options.refs is None else None
 
-    def extend_lists(
+    def plan_picture(
         self,
         header: SliceHeader,
         unit: Unit,
@@ -43,8 +43,12 @@ class ToolPlanner:
         coded: dict[PictureKey, Target],
         buffer: ReferenceBuffer[Target],
     ) -> None:
-        """Add to a research picture's finished lists from the pictures `coded` so far, and say so in its header."""
-        assert header.research is not None
+        """Give a research picture its own header, and add to its finished lists from the pictures `coded` so far."""
+        if header.is_base_view:
+            header.mvc = None  # No prefix NAL unit may announce standard further views.
+        if not header.sps.tools:
+            return
+        header.research = ResearchHeader()
         first, second = self._views.refs(view, unit.is_anchor)
         for key in self._cross_references(unit, view, [*first, *second], coded) if first else ():
             _append_cross_reference(header, lists, from_other_view(coded[key], view), POC_STEP * unit.index)

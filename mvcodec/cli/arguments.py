@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mvcodec.methods.depth.maps import DepthScale
     from mvcodec.sequences.video import ReadOptions
 
-# For each field of EncoderOptions: its type, its placeholder and its help. A field of type bool gets a --no- flag.
+# For each field of EncoderOptions: its type, its placeholder and its help. A bool that is on gets a --no- flag.
 _ENCODER_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "qp": (int, "N", "fixed quantiser, from 0 (finest) to 51"),
     "crf": (float, "N", f"constant quality, from 0 (best) to 51; the default mode, at {DEFAULT_CRF:g}"),
@@ -31,6 +31,7 @@ _ENCODER_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "search_range": (int, "N", "reach of the search in samples, 4 to 256"),
     "direct": (str, None, "direct prediction in B pictures"),
     "tools": (str, "NAME,...|all", "research tools, or the set all or paper; only mvcodec decodes the further views"),
+    "research_base": (bool, None, "apply the tools to the base view too; only mvcodec decodes any of the stream"),
     "illumination": (str, "METHOD", "mismatch between cameras: weights, none, auto or a matching method such as curve"),
     "slices": (int, "N", "slices in each picture"),
     "scene_cuts": (bool, None, "start no random-access point at a scene cut"),
@@ -56,7 +57,9 @@ def add_encoder_arguments(parser: ArgumentParser, *, without: Collection[str] = 
         if name in without:
             continue
         flag, default = name.replace("_", "-"), getattr(EncoderOptions, name)
-        if kind is bool:
+        if kind is bool and not default:
+            group.add_argument(f"--{flag}", action="store_true", default=None, help=text)
+        elif kind is bool:
             group.add_argument(f"--no-{flag}", dest=name, action="store_false", default=None, help=text)
         else:
             placeholder = placeholder or "|".join(CHOICES[name])

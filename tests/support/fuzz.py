@@ -27,7 +27,7 @@ from mvcodec.core.errors import MvcodecError
 from mvcodec.core.syntax.bits import SyntaxWriter
 from mvcodec.core.syntax.nal import START_CODE, NalSplitter, NalType, NalUnit
 from mvcodec.core.syntax.pps import read_pps, write_pps
-from mvcodec.core.syntax.research import SIGNATURE
+from mvcodec.core.syntax.research import unwrap
 from mvcodec.core.syntax.sei import read_sei, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideKind, unpack_side_data
 from mvcodec.core.syntax.slice_header import Marking, Modification, SliceType, walk_slice_header
@@ -117,8 +117,8 @@ def rewritten_sei(rng, nal):
 def rewritten(rng, data, slices):
     """The unit with one field changed and all else still in place, which flipping bits seldom achieves."""
     nal = NalUnit.parse(data)
-    if nal.nal_unit_type in (NalType.SPS, NalType.SUBSET_SPS) or nal.rbsp.startswith(SIGNATURE):
-        nal = write_sps(changed(rng, read_sps(nal)))
+    if unwrap(nal).nal_unit_type in (NalType.SPS, NalType.SUBSET_SPS):
+        nal = write_sps(changed(rng, read_sps(unwrap(nal))))
     elif nal.nal_unit_type == NalType.PPS:
         nal = write_pps(changed(rng, read_pps(nal)))
     elif nal.nal_unit_type == NalType.SEI:

@@ -75,6 +75,7 @@ def test_each_tool_is_used_and_decodes_on_every_rig(tools):
             "keyint": st.sampled_from([1, 4, 64]),
             "slices": st.integers(1, 3),
             "vui": st.booleans(),
+            "research_base": st.booleans(),
         }
     ),
 )
@@ -139,7 +140,7 @@ def test_depth_maps_and_colour_views_use_tools_side_by_side():
     assert not mvcodec.decode(stream, strict=True).faults
 
 
-@pytest.mark.parametrize("offset, value, message", [(0, 2, "research syntax has version 2"), (2, 99, "tool number 99")])
+@pytest.mark.parametrize("offset, value, message", [(0, 3, "research syntax has version 3"), (2, 99, "tool number 99")])
 def test_what_is_unknown_is_refused_by_name(offset, value, message):
     coded = encode(synthetic(), tools="ic")
     stream = bytearray(coded.stream)
