@@ -22,6 +22,7 @@ from mvcodec.core.jit.layout import (
     embedded,
     records,
 )
+from mvcodec.core.jit.variants import Switch
 
 __all__ = [
     "F32",
@@ -37,6 +38,7 @@ __all__ = [
     "Kernel",
     "Ptr",
     "Record",
+    "Switch",
     "array",
     "embedded",
     "inline",

@@ -17,8 +17,8 @@ from pathlib import Path
 from xxhash import xxh3_128_digest, xxh3_128_hexdigest
 
 from mvcodec.core.cores import available_cores
-from mvcodec.core.jit import linker, sources
-from mvcodec.core.jit.definitions import KERNELS
+from mvcodec.core.jit import folders, linker, sources, variants
+from mvcodec.core.jit.definitions import KERNELS, Linked, module_of
 from mvcodec.core.jit.layout import CHECK_BOUNDS
 
 _UNUSED_SECONDS = 30 * 24 * 3600
@@ -38,37 +38,27 @@ def set_progress(callback: Callable[[int, int], None] | None) -> None:
     _progress = callback
 
 
-def address_of(module: str, symbol: str) -> int:
-    """The address of a kernel, after loading its module and those it depends on."""
-    if symbol not in linker.addresses:
-        load(module)
-    return linker.addresses[symbol]
+def address_of(kernel: Linked) -> int:
+    """The address of a kernel, after loading its unit and those it depends on."""
+    if kernel.symbol not in linker.addresses:
+        load(kernel.unit)
+    return linker.addresses[kernel.symbol]
 
 
-def load(*modules: str) -> None:
-    """Load the kernels of these modules and of all that they import. Missing ones are compiled together."""
+def load(*units: str) -> None:
+    """Load the kernels of these modules or variants, and of all that they import. Missing ones compile together."""
     with _lock:
-        wanted = sorted({name for module in modules for name in sources.dependencies(module) if KERNELS.get(name)})
-        names = [name for name in wanted if KERNELS[name][-1].symbol not in linker.addresses]
+        wanted = {name for unit in units for name in variants.units(module_of(unit), unit[len(module_of(unit)) :])}
+        names = [
+            name
+            for name in sorted(wanted)
+            if KERNELS[name][-1].symbol not in linker.addresses and not sources.is_interpreted(module_of(name))
+        ]
         objects = {name: data for name in names if (data := _read(name))}
         if missing := [name for name in names if name not in objects]:
             objects |= _compile_all(missing)
         if names:
             linker.link(list(objects.values()), [kernel.symbol for name in names for kernel in KERNELS[name]])
-
-
-@cache
-def folder() -> Path | None:
-    """MVCODEC_CACHE, the user's cache folder or the install's own: the first that can be written."""
-    from platformdirs import user_cache_path
-
-    chosen = os.environ.get("MVCODEC_CACHE")
-    for candidate in (Path(chosen) if chosen else user_cache_path("mvcodec"), Path(__file__).parent / "__pycache__"):
-        with suppress(OSError):
-            candidate.mkdir(parents=True, exist_ok=True)
-            if os.access(candidate, os.W_OK):
-                return candidate
-    return None
 
 
 @cache
@@ -79,19 +69,20 @@ def _toolchain() -> bytes:
     return xxh3_128_digest(repr((versions, linker.cpu_identity(), sys.platform, CHECK_BOUNDS)).encode())
 
 
-def _entry(name: str) -> Path | None:
-    digest, place = sources.source_digest(name), folder()
-    if digest is None or place is None:
+def _entry(name: str, folder: Path | None) -> Path | None:
+    digest = sources.source_digest(module_of(name))
+    if digest is None or folder is None:
         return None
-    return place / f"{name}-{xxh3_128_hexdigest(digest + _toolchain())}.kernels"
+    return folder / f"{name}-{linker.architecture()}-{xxh3_128_hexdigest(digest + _toolchain())}.kernels"
 
 
 def _read(name: str) -> bytes | None:
     """A cached object file. It ends with its own digest, so a damaged entry counts as missing."""
-    with suppress(OSError):
-        if entry := _entry(name):
-            data = entry.read_bytes()
-            if xxh3_128_digest(data[:-_DIGEST_BYTES]) == data[-_DIGEST_BYTES:]:
+    for entry in filter(None, (_entry(name, folder) for folder in folders.readable())):
+        with suppress(OSError), entry.open("rb", buffering=0) as file:
+            data = file.read()
+            is_whole = xxh3_128_digest(data[:-_DIGEST_BYTES]) == data[-_DIGEST_BYTES:]
+            if is_whole and not folders.is_open_to_others(os.fstat(file.fileno())):
                 return data[:-_DIGEST_BYTES]
     return None
 
@@ -99,6 +90,7 @@ def _read(name: str) -> bytes | None:
 def _write(entry: Path, data: bytes) -> None:
     partial = entry.with_suffix(".partial")
     try:
+        partial.touch(0o644)
         partial.write_bytes(data + xxh3_128_digest(data))
         partial.replace(entry)
     except OSError:
@@ -106,12 +98,12 @@ def _write(entry: Path, data: bytes) -> None:
 
 
 def _compile(name: str, wait: bool) -> bytes | None:
-    """Compile a module under its entry's lock. None if another process is at it and `wait` is off."""
+    """Compile a unit under its entry's lock. None if another process is at it and `wait` is off."""
     from filelock import FileLock, Timeout
 
     from mvcodec.core.jit.backend import compile_module
 
-    entry = _entry(name)
+    entry = _entry(name, folders.writable())
     if entry is None:
         return compile_module(name)
     try:
@@ -129,7 +121,8 @@ def _compile_all(names: list[str]) -> dict[str, bytes]:
     objects: dict[str, bytes] = {}
     report = _progress or (lambda done, total: None)
     report(0, len(names))
-    with _workers([name for name in reversed(names) if name.startswith("mvcodec.") and _entry(name)]):
+    own_modules = [name for name in names if name.startswith("mvcodec.") and name == module_of(name)]
+    with _workers([name for name in reversed(own_modules) if _entry(name, folders.writable())]):
         for wait in (False, True):
             for name in names:
                 if name not in objects and (data := _compile(name, wait)):
@@ -159,7 +152,7 @@ def _workers(names: Sequence[str]) -> Iterator[None]:
 
 
 def _remove_old_entries() -> None:
-    place = folder()
+    place = folders.writable()
     for entry in place.glob("*.kernels") if place else ():
         with suppress(OSError):
             if time.time() - max(entry.stat().st_atime, entry.stat().st_mtime) > _UNUSED_SECONDS:

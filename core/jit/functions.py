@@ -4,6 +4,7 @@ import ctypes
 from collections.abc import Callable
 from typing import Any, get_args, get_origin
 
+from mvcodec.core.jit import sources, variants
 from mvcodec.core.jit.definitions import Inline, Linked, P, R
 from mvcodec.core.jit.layout import POINTER_WORDS, Ptr, Record, element_type, pointer_words
 
@@ -11,8 +12,8 @@ from mvcodec.core.jit.layout import POINTER_WORDS, Ptr, Record, element_type, po
 class Kernel(Linked[P, R]):
     """A linked function that Python can call too. Such a call releases the GIL."""
 
-    def __init__(self, function: Callable[P, R]) -> None:
-        super().__init__(function)
+    def __init__(self, function: Callable[P, R], suffix: str = "") -> None:
+        super().__init__(function, suffix)
         self._call: Callable[..., R] | None = None
 
     @property
@@ -20,7 +21,15 @@ class Kernel(Linked[P, R]):
         """Where the machine code is, compiling or loading it first if need be."""
         from mvcodec.core.jit import cache
 
-        return cache.address_of(self.function.__module__, self.symbol)
+        if sources.is_interpreted(self.function.__module__):
+            from mvcodec.core.jit.interpreter import calls
+
+            return calls.address_of(self)
+        return cache.address_of(self)
+
+    def variant(self, *switches: variants.Switch) -> "Kernel[P, R]":
+        """This kernel with these switches on, in itself and in all that it calls by name."""
+        return variants.variant(self, variants.suffix_of(switches))
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         if self._call is None:
@@ -31,7 +40,11 @@ class Kernel(Linked[P, R]):
         annotations = dict(self.function.__annotations__)
         result = element_type(annotations.pop("return"))
         parameters = [_parameter(annotation) for annotation in annotations.values()]
-        native = ctypes.CFUNCTYPE(result, *(word for words, _ in parameters for word in words))(self.address)
+        native: Any = ctypes.CFUNCTYPE(result, *(word for words, _ in parameters for word in words))(self.address)
+        if sources.is_interpreting():
+            from mvcodec.core.jit.interpreter.calls import with_failures
+
+            native = with_failures(native)
 
         def call(*args: Any) -> R:
             return native(*[word for (_, convert), arg in zip(parameters, args, strict=True) for word in convert(arg)])

@@ -11,15 +11,44 @@ from typing import Any
 PAUSE_SYMBOL = "mvcodec_pause"
 """A function that sleeps for a number of microseconds."""
 
+_MATH = (
+    "acos acosh asin asinh atan atan2 atanh ceil cos cosh erf erfc exp exp2 expm1 floor fmax fmin fmod hypot ldexp "
+    "lgamma log log10 log1p log2 pow rint round sin sinh sqrt tan tanh tgamma trunc"
+).split()
+_C_LIBRARY = ["memcpy", "memmove", "memset", *_MATH, *(name + "f" for name in _MATH)]
+
+SUPPLIED = {
+    "linux": {None: [*_C_LIBRARY, "exp10", "sincos"]},
+    "darwin": {None: [*_C_LIBRARY, "bzero", "memset_pattern16", "__exp10", "__sincos_stret"]},
+    "win32": {"ucrtbase": _C_LIBRARY, "ntdll": ["__chkstk"]},
+}
+"""For each system, the functions that LLVM may have a kernel call, by library. None is the C library that is loaded."""
+
 IS_X86_64_LINUX = sys.platform == "linux" and os.uname().machine == "x86_64" and sys.maxsize > 1 << 32
 
 addresses: dict[str, int] = {}
 """The kernels that are loaded, by symbol."""
 
 
+@cache
+def architecture() -> str:
+    """The instruction set of this process, as the system names it."""
+    if hasattr(os, "uname"):
+        return os.uname().machine
+    import sysconfig
+
+    return sysconfig.get_platform().rpartition("-")[2]
+
+
+def chosen_cpu() -> str | None:
+    """LLVM's name for the CPU that MVCODEC_CPU asks for, or None for the one that we run on."""
+    chosen = os.environ.get("MVCODEC_CPU", "")
+    return None if chosen in ("", "native", "host") else chosen
+
+
 def cpu_identity() -> str:
     """Text that differs between any two CPUs that LLVM would compile differently for."""
-    if chosen := os.environ.get("MVCODEC_CPU"):
+    if chosen := chosen_cpu():
         return chosen
     if IS_X86_64_LINUX:
         with suppress(OSError), open("/proc/cpuinfo") as file:
@@ -44,10 +73,21 @@ def link(objects: list[bytes], symbols: list[str]) -> None:
     else:
         from mvcodec.core.jit import machine
 
-        found = machine.link(objects, symbols, {PAUSE_SYMBOL: _address(_pause())})
+        found = machine.link(objects, symbols, _supplied())
     addresses.update(found)
-    if os.environ.get("MVCODEC_PERF_MAP"):
+    if os.environ.get("MVCODEC_PERF_MAP") and sys.platform == "linux":
         _write_perf_map(found)
+
+
+@cache
+def _supplied() -> dict[str, int]:
+    """The addresses of the functions outside the kernels. LLVM's own search for them ends the process if it fails."""
+    found = {PAUSE_SYMBOL: _address(_pause())}
+    libraries: Any = SUPPLIED.get(sys.platform, SUPPLIED["linux"])
+    for name, symbols in libraries.items():
+        library = ctypes.CDLL(name)
+        found |= {symbol: _address(library[symbol]) for symbol in symbols if hasattr(library, symbol)}
+    return found
 
 
 def _find_function(name: str) -> int:

@@ -56,6 +56,21 @@ def dependencies(name: str) -> tuple[str, ...]:
     return tuple(sorted(found))
 
 
+def is_interpreting() -> bool:
+    """Whether MVCODEC_INTERPRET has any kernels run as Python."""
+    return os.environ.get("MVCODEC_INTERPRET", "0") not in ("", "0")
+
+
+def is_interpreted(name: str) -> bool:
+    """Whether those of module `name` are among them."""
+    if not is_interpreting():
+        return False
+    # Imported here, so that the interpreter's files are no part of any digest.
+    from mvcodec.core.jit.interpreter.selection import is_selected
+
+    return is_selected(dependencies(name))
+
+
 @cache
 def _digest(path: str) -> bytes | None:
     if LOADED_AT < os.path.getmtime(path) <= time.time():

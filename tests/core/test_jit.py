@@ -10,7 +10,22 @@ import numpy as np
 import pytest
 
 from mvcodec.core import simd
-from mvcodec.core.jit import F32, I16, I32, U8, Const, Ptr, Record, array, embedded, inline, kernel, linker, records
+from mvcodec.core.jit import (
+    F32,
+    I16,
+    I32,
+    U8,
+    Const,
+    Ptr,
+    Record,
+    Switch,
+    array,
+    embedded,
+    inline,
+    kernel,
+    linker,
+    records,
+)
 from mvcodec.core.simd import Vec, clip_u8, i16, i32, load, load_rows, scratch, store, store_rows, total, where
 
 SQUARES = np.arange(12, dtype=np.int16).reshape(3, 4) ** 2
@@ -176,3 +191,29 @@ def test_the_checking_build_stops_a_vector_load_past_the_end(tmp_path):
     assert run_stage(tmp_path, 16, MVCODEC_CHECK_BOUNDS="1").stdout == "16 True\n"
     assert run_stage(tmp_path, 17, MVCODEC_CHECK_BOUNDS="1").returncode < 0
     assert run_stage(tmp_path, -1, MVCODEC_CHECK_BOUNDS="1").returncode < 0
+
+
+WIDE, LOUD = Switch("wide"), Switch("loud")
+
+
+@inline
+def width() -> int:
+    return 16 << WIDE
+
+
+@kernel
+def area(height: int) -> int:
+    return width() * height
+
+
+@kernel
+def report(point: Point) -> int:
+    return area(2) + shifted(point, 1) + (1000 if LOUD else 0)
+
+
+def test_a_switch_reaches_every_callee_of_its_variant_and_no_other():
+    point = Point(x=4)
+    switches = [(), (WIDE,), (LOUD,), (WIDE, LOUD)]
+    assert [report.variant(*on)(point) for on in switches] == [37, 69, 1037, 1069]
+    assert report.variant(LOUD, WIDE) is report.variant(WIDE, LOUD)
+    assert area.variant(LOUD) is area and shifted.variant(WIDE) is shifted
