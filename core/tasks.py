@@ -8,7 +8,9 @@ task, which guarantees progress, and the other threads prefer a task that need n
 import heapq
 import itertools
 import threading
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Generic, TypeVar, cast
 
 from mvcodec.core.errors import InputError
@@ -17,6 +19,8 @@ T = TypeVar("T")
 
 ANALYSIS, REFERENCE, LEAF = range(3)
 """Ranks. What others wait for goes first, and the pictures that nothing needs fill the gaps."""
+
+_ITEMS_AHEAD = 4
 
 
 class Task(Generic[T]):
@@ -170,6 +174,16 @@ class Tasks:
                 self._work_is_done.wait_for(lambda: task.done)
                 self._wanted.discard(task)
         return task.outcome()
+
+    def ahead(self, items: Iterable[T]) -> Iterator[T]:
+        """The same items, none of which may be None. Tasks make each a few steps before it is wanted."""
+        step, coming = partial(next, iter(items), None), deque[Task[T | None]]()
+        while True:
+            while len(coming) < (_ITEMS_AHEAD if self.threads > 1 else 1):
+                coming.append(self.submit(step, list(coming)[-1:]))
+            if (item := self.result(coming.popleft())) is None:
+                return
+            yield item
 
     def close(self) -> None:
         """Drop the tasks that have not started, and wait for the others."""

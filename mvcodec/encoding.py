@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from io import BytesIO
+from os import PathLike
 from typing import Self, Unpack
 
 import numpy as np
@@ -87,7 +88,9 @@ class _Job:
         self.views = open_views(views, reading)
         self._maps = None if depth is None else open_maps(depth, self.views, reading)
         self.paths = self.views.paths + (self._maps.paths if self._maps else [])
-        if passes == 2 and not (self.views.rereadable and (self._maps is None or self._maps.rereadable)):
+        is_rereadable = self.views.rereadable and (self._maps is None or self._maps.rereadable)
+        self._reads_files = is_rereadable and _are_names(views) and (depth is None or _are_names(depth))
+        if passes == 2 and not is_rereadable:
             raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
 
     def run(self, receivers: list[Receiver], progress: Progress | None, keeps_recon: bool = False) -> Pipeline:
@@ -112,10 +115,16 @@ class _Job:
         with closing(pipeline):
             if pipeline.needs_survey and self.views.rereadable:
                 pipeline.survey(self.views)
-            for frames, maps in with_maps(self.views, self._maps):
+            instants = with_maps(self.views, self._maps)
+            # A pipe could block a thread for ever, and the user's own iterable may use its arrays again.
+            for frames, maps in pipeline.tasks.ahead(instants) if self._reads_files else instants:
                 pipeline.send(frames, maps)
             pipeline.finish()
         return pipeline
+
+
+def _are_names(sources: Iterable[Source]) -> bool:
+    return isinstance(sources, Sequence) and all(isinstance(source, str | PathLike) for source in sources)
 
 
 class _ReconWriter:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mvcodec.core.cameras import cameras_record
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.core.tasks import Tasks
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import Packet, StreamEncoder
@@ -95,6 +96,11 @@ class Pipeline:
     def corrections(self) -> list[tuple[int, bytes]]:
         """After `finish`: bytes to write over the stream, by offset."""
         return self._encoder.corrections
+
+    @property
+    def tasks(self) -> Tasks:
+        """The encoder's threads."""
+        return self._encoder.tasks
 
     def survey(self, frame_sets: Iterable[Sequence[Frame]]) -> None:
         assert self._stage is not None

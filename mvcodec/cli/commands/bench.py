@@ -18,6 +18,7 @@ from mvcodec.cli.parser import Parser
 _BENCHMARKS = {
     "codec": ("speed.codec", "speed, memory and threads, beside x264 and FFmpeg"),
     "compression": ("speed.compression", "the presets against the best x264 on each clip, in bits and time"),
+    "scaling": ("speed.scaling", "the speed-up on more cores, simulated and measured"),
     "search": ("speed.search", "time, points visited and BD-rate of each search pattern"),
     "kernels": ("speed.kernels", "check each kernel against its plain twin, and time it"),
     "tools": ("experiments.tools", "the research tools, and the experiment of Lee, Hur and Lee"),
@@ -42,6 +43,8 @@ class _BenchmarkParser(Parser):
             console.add_report_arguments(self)
         if getattr(benchmark, "READS_FOOTAGE", False):
             arguments.add_input_arguments(self)
+        if getattr(benchmark, "TAKES_ENCODER_OPTIONS", False):
+            arguments.add_encoder_arguments(self, without=["threads"])
         self.set_defaults(module=benchmark)
         return super().parse_known_args(args, namespace)
 
@@ -55,6 +58,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if getattr(args.module, "READS_FOOTAGE", False):
         args.reading = arguments.read_options(args)
+    if getattr(args.module, "TAKES_ENCODER_OPTIONS", False):
+        args.encoder_options = arguments.encoder_settings(args)
     with console.progress(args, "measuring", "run") as args.progress:
         result = args.module.run(args)
     console.report(args, result, args.module.describe(result), asked_for=True)
