@@ -16,6 +16,8 @@ from mvcodec.bench.peers.own import Mvcodec
 from mvcodec.bench.rd.text_files import read_text
 from mvcodec.bench.tables import METRIC_NAMES
 from mvcodec.core.errors import InputError
+from mvcodec.core.plugins import in_use
+from mvcodec.core.registry import Registry
 from mvcodec.encoder.options import EncoderOptions, check_choice
 from mvcodec.sequences.video import ReadOptions
 
@@ -57,6 +59,7 @@ class Plan:
     ssim: bool = False
     also: tuple[str, ...] = ()
     """Further metrics to measure."""
+    plugins: tuple[Path, ...] = ()
 
     @property
     def perceptual(self) -> tuple[str, ...]:
@@ -69,20 +72,23 @@ class Plan:
         clips: Sequence[Footage] = (),
         configurations: Sequence[Configuration] = (),
         options: Mapping[str, Any] | None = None,
+        metrics: Sequence[str] = (),
     ) -> "Plan":
-        """The plan with more clips and configurations, and with `options` over its own."""
+        """The plan with more clips and configurations, and with `options` and the first of `metrics` over its own."""
         return replace(
             self,
             clips=(*self.clips, *clips),
             configurations=(*self.configurations, *configurations),
             options=merge_options(self.options, options or {}),
+            metric=metrics[0] if metrics else self.metric,
+            also=(*self.also, *metrics[1:]),
         )
 
     def completed(self) -> "Plan":
-        """The plan, checked, with its peers as configurations, and simulcast against MVC where it names none."""
-        usual = Configuration("simulcast", {"inter_view": "none"}), Configuration("mvc")
+        """The plan, checked, with its peers as configurations, and the usual configurations where it names none."""
+        plan = self if self.configurations else self._with_usual_configurations()
         peers = [Configuration(name, {}, name) for name in dict.fromkeys(self.peers)]
-        plan = replace(self, configurations=(*(self.configurations or usual), *peers), peers=())
+        plan = replace(plan, configurations=(*plan.configurations, *peers), peers=())
         if not plan.clips:
             raise InputError("there is no footage; give the views' files, --clip, or a plan that has clips")
         for metric in (plan.metric, *plan.also):
@@ -96,6 +102,21 @@ class Plan:
                 except InputError as error:
                     raise InputError(f"configuration {configuration.name}: {error}") from None
         return plan
+
+    def _with_usual_configurations(self) -> "Plan":
+        """The codec without and with each thing that the plug-ins register; or else simulcast and MVC."""
+        added = _added_by_plugins()
+        if not added:
+            return replace(
+                self, configurations=(Configuration("simulcast", {"inter_view": "none"}), Configuration("mvc"))
+            )
+        options = {key: value for key, value in self.options.items() if (key, value) not in added}
+        tools = options.pop("tools", ())
+        check_settings({"tools": tools})
+        tools = [name for name in EncoderOptions(tools=tools).tools if ("tools", name) not in added]
+        trials = [Configuration(name, {key: [*tools, name] if key == "tools" else name}) for key, name in added]
+        standard = Configuration(",".join(tools) or "standard")
+        return replace(self, options=options | ({"tools": tools} if tools else {}), configurations=(standard, *trials))
 
     def points(self, clip: Footage, configuration: Configuration) -> list[Settings]:
         """The settings of each point of one curve."""
@@ -117,6 +138,19 @@ class Plan:
             _check_keys("option of a peer", configuration.options, (*_PEER_OPTIONS, *modes))
             options = {"keyint": EncoderOptions.keyint} | {k: options[k] for k in _PEER_OPTIONS if k in options}
         return [{**options, mode: int(value) if value % 1 == 0 else value} for value in sorted(set(values))]
+
+
+def _added_by_plugins() -> list[tuple[str, str]]:
+    """Each name that the plug-ins in use have registered, after the option that takes it."""
+    if not in_use():
+        return []
+    from mvcodec.core.tools.registry import TOOLS
+    from mvcodec.encoder.search import SEARCHES
+    from mvcodec.methods.illumination.registry import METHODS
+
+    registries: dict[str, Registry[Any]] = {"tools": TOOLS, "search": SEARCHES, "illumination": METHODS}
+    found = [(key, name) for key in registries for own in in_use() for name in registries[key].registered_by(own.path)]
+    return list(dict.fromkeys(found))
 
 
 def merge_options(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -173,6 +207,7 @@ def load_plan(path: Path, reading: ReadOptions, footage_folder: Path) -> Plan:
             _typed(document, "metric", str, METRICS[0]),
             _typed(document, "ssim", bool, False),
             tuple(map(str, _typed(document, "also", list, []))),
+            tuple(path.parent / str(name) for name in _typed(document, "plugins", list, [])),
         )
     except (InputError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"{path}: {error}") from None

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from mvcodec.bench.rd.plan import MODES, READING, Configuration, Plan, load_plan
 from mvcodec.bench.rd.points import Job
 from mvcodec.bench.rd.sweep import run_sweep
 from mvcodec.core.errors import InputError
+from mvcodec.core.plugins import in_use, using
 from mvcodec.sequences.outputs import PathName
 from mvcodec.sequences.video import Progress, ReadOptions
 
@@ -29,6 +30,7 @@ class Study:
     clips: list[dict[str, Any]]
     curves: list[RateCurve]
     notes: list[str]
+    plugins: list[dict[str, str]]
     failures: list[str] = field(default_factory=list)
     measured: int = 0
     reused: int = 0
@@ -52,12 +54,15 @@ def rd(
     configurations: Mapping[str, Mapping[str, Any]] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    plugins: Sequence[PathName] = (),
+    metrics: Sequence[str] = (),
     **options: Any,
 ) -> dict[str, Any]:
     """Sweep the files `views`, or a TOML plan, and return the results. With `output`, write the report there.
 
     `configurations` maps names to options, among which `peer` names another codec. `options` hold for all of them, as
     in `crf=[20, 25, 30, 35], keyint=16`. They may also say how to read the files: `size`, `frames` and so on.
+    `plugins` are Python files, as for `--plugin`. The curves are in the first of `metrics`, and all are measured.
     """
     sources = [views] if isinstance(views, str | os.PathLike) else list(views)
     reading = ReadOptions(**{key: options.pop(key) for key in READING if key in options})
@@ -66,7 +71,11 @@ def rd(
         Configuration(name, {key: value for key, value in own.items() if key != "peer"}, own.get("peer"))
         for name, own in (configurations or {}).items()
     ]
-    plan = plan.extended(configurations=named, options=options)
+    plan = plan.extended(
+        configurations=named, options=options, metrics=[metrics] if isinstance(metrics, str) else metrics
+    )
+    files = [plugins] if isinstance(plugins, str | os.PathLike) else plugins
+    plan = replace(plan, plugins=(*plan.plugins, *map(Path, files)))
     return run_plan(plan, None if output is None else Path(output), workers=jobs, scheduler=scheduler)
 
 
@@ -89,12 +98,12 @@ def run_plan(
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Carry out a plan. Finished points are kept in `cache`, which is `output/points` unless it is given."""
-    plan = plan.completed()
     cache = cache or (output and output / "points")
     for folder in filter(None, (output, cache)):
         _check_folder(folder)
     stored = load_stored(plan.anchors) if plan.anchors else []
-    with scratch_folder() as scratch:
+    with using(plan.plugins), scratch_folder() as scratch:
+        plan, plugins = plan.completed(), [{"path": str(own.path), "sha256": own.digest} for own in in_use()]
         clips = [copy_footage(footage, Path(scratch, str(index))) for index, footage in enumerate(plan.clips)]
         notes = [note for clip in clips for note in clip.notes]
         planned = _plan_curves(plan, clips, notes)
@@ -107,7 +116,7 @@ def run_plan(
     if not sweep.points:
         raise PeerError(f"no point could be measured: {next(iter(sweep.failures.values()))}")
     curves = [curve for curve in curves if curve.kind != "stored" or curve.name in against]
-    study = Study(plan.metric, against, [clip.describe() for clip in clips], curves, notes)
+    study = Study(plan.metric, against, [clip.describe() for clip in clips], curves, notes, plugins)
     study.measured, study.reused = len(sweep.points) - sweep.reused, sweep.reused
     for curve, own in planned:
         for job in own:

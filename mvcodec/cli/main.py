@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
 
 from mvcodec import __version__
@@ -75,12 +75,19 @@ def _import_for_good(name: str) -> None:
             gc.enable()
 
 
+def _plugins(args: argparse.Namespace) -> AbstractContextManager[None]:
+    paths = getattr(args, "plugin", None)
+    return import_module("mvcodec.core.plugins").using(paths) if paths else nullcontext()
+
+
 def _dispatch(words: list[str]) -> int:
     position = next((index for index, word in enumerate(words) if not word.startswith("-")), len(words))
     common = _main_parser().parse_args(words[: position + 1] or ["--help"])
     module = import_module(f"mvcodec.cli.commands.{common.command}")
     parser = Parser(prog=f"mvcodec {common.command}", description=module.__doc__)
     module.add_arguments(parser)
+    if common.command != "compare":
+        parser.add_plugin_argument()
     args = parser.parse_args(words[position + 1 :])
     args.quiet = common.quiet or getattr(args, "quiet", False)
 
@@ -88,7 +95,7 @@ def _dispatch(words: list[str]) -> int:
         _import_for_good(_CODEC_MODULES[common.command])
     from mvcodec.cli.console import announce_compiling
 
-    with announce_compiling(args):
+    with announce_compiling(args), _plugins(args):
         status: int = module.run(args)
     sys.stdout.flush()
     return status

@@ -14,6 +14,12 @@ class Parser(argparse.ArgumentParser):
         settings.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
         super().__init__(**settings, allow_abbrev=False)
 
+    def add_plugin_argument(self) -> None:
+        """Add `--plugin`, unless this parser only chooses a subcommand."""
+        if not self._subparsers:
+            text = "a Python file that registers a search, a tool or a method; repeatable"
+            self.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
 

@@ -45,6 +45,7 @@ class _BenchmarkParser(Parser):
             arguments.add_input_arguments(self)
         if getattr(benchmark, "TAKES_ENCODER_OPTIONS", False):
             arguments.add_encoder_arguments(self, without=["threads"])
+        self.add_plugin_argument()
         self.set_defaults(module=benchmark)
         return super().parse_known_args(args, namespace)
 
@@ -56,6 +57,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from mvcodec.core.plugins import load_installed
+
+    load_installed()  # the benchmarks list all that is registered
     if getattr(args.module, "READS_FOOTAGE", False):
         args.reading = arguments.read_options(args)
     if getattr(args.module, "TAKES_ENCODER_OPTIONS", False):

@@ -14,10 +14,11 @@ examples:
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from mvcodec.cli.arguments import number_list
 from mvcodec.cli.console import add_report_arguments, note, progress, report, track
+from mvcodec.cli.parser import Parser
 from mvcodec.core.errors import InputError
 from mvcodec.encoder.options import CHOICES
 
@@ -67,6 +68,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         sub.add_argument("-o", "--output", required=True, metavar="OUT", help=output)
         sub.set_defaults(handler=handler)
         add_report_arguments(sub)
+        cast(Parser, sub).add_plugin_argument()
         return sub
 
     encode = action("encode", _ENCODE, _encode, "the stream, such as field.264")

@@ -1,13 +1,15 @@
 """Encode footage at several rates, decode and measure each, and write a report.
 
-With no further option it compares MVC with simulcast. The report is OUT/index.html, with
-JSON, CSV and SVG files beside it. Run the same command again to resume: finished points
-are kept. The exit status is 1 if some points failed; the report then has the others.
+Without --config it compares MVC with simulcast or, given a --plugin, the codec with and
+without what that registers. The report is OUT/index.html, with JSON, CSV and SVG files
+beside it. Run the same command again to resume: finished points are kept.
+The exit status is 1 if some points failed; the report then has the others.
 
 examples:
   mvcodec rd left.y4m right.y4m -o report
   mvcodec rd cam*.y4m -o report --config fast:preset=fast --config slow:preset=slow --keyint 16
   mvcodec rd --clip ballroom:0,1 --footage clips --peer x264-simulcast:veryslow --peer jm -o report
+  mvcodec rd --clip ballroom2 --plugin contrast_tool.py -o report
   mvcodec rd plan.toml -o report --scheduler tcp://10.0.0.5:8786
 """
 
@@ -103,14 +105,13 @@ def _read_plan(args: Namespace) -> "Plan":
         clips=[find_footage(text, reading, args.footage) for text in args.clip],
         configurations=[parse_configuration(text) for text in args.config],
         options=arguments.encoder_settings(args),
+        metrics=args.metric or (),
     )
     if args.name is not None:
         if len(plan.clips) != 1:
             raise InputError(f"--name names one clip, but there are {len(plan.clips)}; name several in a TOML plan")
         plan = replace(plan, clips=(replace(plan.clips[0], name=args.name),))
     given = {name: getattr(args, name) for name in ("anchors", "against", "ssim")}
-    if args.metric:
-        given |= {"metric": args.metric[0], "also": (*plan.also, *args.metric[1:])}
     return replace(plan, peers=(*plan.peers, *peers), **{name: value for name, value in given.items() if value})
 
 
