@@ -25,7 +25,8 @@ def shuffle(pattern: Shuffle) -> Callable[..., Vector]:
     def rearranged(first: Vector, second: Any = None) -> Vector:
         lanes = first.lanes
         if second is not None:
-            lanes = np.concatenate((lanes, np.broadcast_to(first.alike(second), len(lanes))))
+            more = first.alike(second)
+            lanes = np.concatenate((lanes, more if more.ndim else more.repeat(len(lanes))))
         return Vector(lanes.take(sources(len(first.lanes)), mode="wrap"))
 
     return rearranged

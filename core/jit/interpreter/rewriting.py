@@ -4,7 +4,6 @@ Lines and file names stay as they are, so tracebacks and debuggers show the sour
 """
 
 import ast
-import copy
 import ctypes
 import linecache
 import math
@@ -41,19 +40,20 @@ _CONVERSIONS = {ctypes.c_bool: "bool", ctypes.c_float: "float", ctypes.c_double:
 def rewritten(function: Any) -> CodeType:
     """The code of a kernel or an inline function, to be run with `HELPERS` among its globals."""
     code = function.__code__
-    definition = _definitions(code.co_filename).get(code.co_firstlineno)
+    source = "".join(linecache.getlines(code.co_filename))
+    definition = _definitions(source).get(code.co_firstlineno)
     if definition is None or definition.name != code.co_name:
         raise InputError(f"the source of {code.co_name} cannot be found, so it cannot be interpreted; put it in a file")
-    tree = _Rewriter(function).visit(copy.deepcopy(definition))
-    module = compile(ast.fix_missing_locations(ast.Module([tree], [])), code.co_filename, "exec")
+    if definition.returns is not None:  # else it has been rewritten already, for another variant
+        ast.fix_missing_locations(_Rewriter(function).visit(definition))
+    module = compile(ast.Module([definition], []), code.co_filename, "exec")
     return next(each for each in module.co_consts if isinstance(each, CodeType))
 
 
 @cache
-def _definitions(filename: str) -> dict[int, ast.FunctionDef]:
+def _definitions(source: str) -> dict[int, ast.FunctionDef]:
     """A file's functions by their first line."""
-    tree = ast.parse("".join(linecache.getlines(filename)))
-    functions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+    functions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
     return {(node.decorator_list[0] if node.decorator_list else node).lineno: node for node in functions}
 
 
@@ -88,8 +88,12 @@ class _Rewriter(ast.NodeTransformer):
         self._annotations, self._globals = function.__annotations__, function.__globals__
 
     def visit(self, node: ast.AST) -> Any:
-        new = super().visit(self.generic_visit(node)) if hasattr(self, f"visit_{type(node).__name__}") else None
-        return ast.copy_location(new, node) if new else self.generic_visit(node)
+        """Operands are rewritten before the operation on them."""
+        self.generic_visit(node)
+        rewrite = getattr(type(self), f"visit_{type(node).__name__}", None)
+        return (
+            node if rewrite is None or isinstance(node, ast.Constant) else ast.copy_location(rewrite(self, node), node)
+        )
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         """An argument takes its parameter's type. Truth values serve as integers as they are."""

@@ -27,8 +27,10 @@ def _prefixes(setting: str) -> tuple[str, ...]:
 def _full_name(given: str) -> str:
     """`encoder/mode/decision.py` and `encoder.mode.decision` both stand for `mvcodec.encoder.mode.decision`."""
     name = given.removesuffix(".py").replace("\\", "/").strip("/").replace("/", ".")
+    if name in sys.modules:
+        return name
     for candidate in (f"mvcodec.{name}", name):
-        if candidate in sys.modules or _exists(candidate):
+        if _exists(candidate):
             return candidate
     raise InputError(f"MVCODEC_INTERPRET names {given}, which is no module; use 1, or names like encoder.mode.decision")
 
