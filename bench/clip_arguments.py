@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def add_clip_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("views", nargs="*", metavar="VIEW", help="the views of one clip")
-    parser.add_argument("--clip", action="append", default=[], help="a folder of views or a known clip; repeatable")
+    parser.add_argument("--clip", action="append", default=[], help="a folder of views or a clip's name; repeatable")
     parser.add_argument("--footage", type=Path, default=Path(), metavar="DIR", help="where the known clips' files are")
 
 

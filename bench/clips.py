@@ -9,6 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from mvcodec.bench.public.datasets import PUBLIC_CLIPS, prepare
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.encoder.options import check_choice
@@ -83,7 +84,10 @@ def footage_from_views(sources: Sequence[str | os.PathLike[str]], reading: ReadO
 
 
 def find_footage(text: str, reading: ReadOptions, folder: Path = Path()) -> Footage:
-    """A folder with a video for each view, `synthetic`, or a known clip in `folder`: `ballroom` or `ballroom:0,2`."""
+    """A folder with a video for each view, `synthetic`, a public clip, or a known clip whose files are in `folder`.
+
+    The last two may name some of their cameras, as `ballroom:0,2` does.
+    """
     name, _, numbers = text.lower().partition(":")
     if name == SYNTHETIC and not numbers:
         return Footage(SYNTHETIC, (), reading)
@@ -95,11 +99,17 @@ def find_footage(text: str, reading: ReadOptions, folder: Path = Path()) -> Foot
         return Footage(path.resolve().name, tuple(map(str, videos)), reading)
     if os.sep in text:
         raise InputError(f"{text} is no folder; give --clip a folder with a video for each view, or a clip's name")
-    check_choice("clip", name, [*catalog.CLIPS, SYNTHETIC])
+    check_choice("clip", name, [*PUBLIC_CLIPS, *catalog.CLIPS, SYNTHETIC])
     if numbers and not all(number.isdecimal() for number in numbers.split(",")):
         raise InputError(f"--clip is {text!r}; write the cameras as {name}:0,1,2")
-    known = catalog.CLIPS[name]
-    paths = catalog.find_files(name, folder, [int(number) for number in numbers.split(",")] if numbers else None)
+    cameras = [int(number) for number in numbers.split(",")] if numbers else None
+    if name in PUBLIC_CLIPS:
+        views = sorted(map(str, (folder / name if (folder / name).is_dir() else prepare(name)).glob("view*.y4m")))
+        if max(cameras or [0]) >= len(views):
+            raise InputError(f"--clip is {text!r}, but {name} has {len(views)} cameras, counted from 0")
+        chosen = tuple(views[camera] for camera in cameras or range(len(views)))
+        return Footage(text, chosen, reading, credit=PUBLIC_CLIPS[name].source.full_credit)
+    known, paths = catalog.CLIPS[name], catalog.find_files(name, folder, cameras)
     if paths[0].suffix.lower() != ".y4m":
         size, fps = reading.size or (known.width, known.height), reading.fps or Fraction(known.fps)
         reading = replace(reading, size=size, fps=fps)

@@ -1,6 +1,7 @@
 """Restore lost depth with every method, and judge each by the view that is synthesised from it.
 
 A SCENE is a folder in Middlebury's layout: view1.png, view3.png, view5.png, disp1.png and disp5.png.
+Those in middlebury_rows/ and middlebury_pairs/ are downloaded.
 Block copy needs moving depth, so in the paper's experiment it runs only on the synthetic clips, which are always added.
 
 parts:
@@ -12,7 +13,7 @@ parts:
 
 examples:
   mvcodec bench concealment
-  mvcodec bench concealment Baby1 Plastic Wood2 --disparity-scale 0.5 --part blocks -o maps
+  mvcodec bench concealment middlebury_rows/Baby1 --disparity-scale 0.5 --part blocks -o maps
 """
 
 from argparse import ArgumentParser, Namespace
@@ -51,6 +52,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench.experiments.concealment_scenes import load_scene, synthetic_scene
     from mvcodec.bench.machine import describe_machine
+    from mvcodec.bench.public.datasets import local_or_public
     from mvcodec.methods.depth.maps import DepthScale
 
     parts = args.part or PARTS[:-1]
@@ -61,7 +63,7 @@ def run(args: Namespace) -> dict[str, Any]:
         raise InputError("the scenes' maps have no scale; give --disparity-scale, which is 0.5 at half size")
     if "tune" in parts and not args.scenes:
         raise InputError("--part tune needs scenes; give their folders")
-    stills = [load_scene(folder, DepthScale(args.disparity_scale)) for folder in args.scenes]
+    stills = [load_scene(local_or_public(folder), DepthScale(args.disparity_scale)) for folder in args.scenes]
     clips = [synthetic_scene(seed, args.frames) for seed in SYNTHETIC_SEEDS]
     result: dict[str, Any] = {"version": VERSION, "machine": describe_machine()}
     result["settings"] = {name: getattr(args, name) for name in ("frames", "seeds", "qp", "slices")}

@@ -6,9 +6,9 @@ background are lit differently. --pairs repeats the experiment of Jeon and Lee (
 
 examples:
   mvcodec bench illumination left.y4m right.y4m
-  mvcodec bench illumination left.y4m right.y4m --mismatch --methods weights auto curve
+  mvcodec bench illumination --clip ballroom2 --mismatch --methods weights auto curve
   mvcodec bench illumination left.y4m right.y4m --time
-  mvcodec bench illumination --pairs middlebury/
+  mvcodec bench illumination --pairs middlebury_pairs
 """
 
 from argparse import ArgumentParser, Namespace
@@ -22,6 +22,7 @@ READS_FOOTAGE = True
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("views", nargs="*", metavar="VIEW", help="videos, in camera order")
+    parser.add_argument("--clip", help="in place of the views: a folder of them, or a clip's name")
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="what to measure (default: every method)")
     parser.add_argument("--mismatch", action="store_true", help="put a known mismatch on the last view first")
     parser.add_argument("--keyint", type=int, default=16, metavar="N", help="of the encoder (default: 16)")
@@ -30,16 +31,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
+    from mvcodec.bench.clips import find_footage
     from mvcodec.bench.experiments import illumination_rates as rates
     from mvcodec.bench.experiments.illumination_paper import repeat_paper
     from mvcodec.bench.experiments.illumination_time import measure_times
+    from mvcodec.bench.public.datasets import local_or_public
     from mvcodec.encoder.options import EncoderOptions
 
     options = EncoderOptions(keyint=args.keyint, threads=1)
     if args.pairs:
-        if args.views or args.time or args.mismatch or args.methods:
+        if args.views or args.clip or args.time or args.mismatch or args.methods:
             raise InputError("--pairs is an experiment of its own; leave out the views and the other options")
-        return {"version": 1, "paper": repeat_paper(args.pairs)}
+        return {"version": 1, "paper": repeat_paper(local_or_public(args.pairs))}
+    if args.clip:
+        if args.views:
+            raise InputError("there are both views and --clip; give one clip")
+        footage = find_footage(args.clip, args.reading)
+        args.views, args.reading = list(footage.sources), footage.reading
     if args.time:
         if not args.views or args.mismatch:
             raise InputError("--time takes views as they are; give VIEW... and no --mismatch")

@@ -5,6 +5,7 @@ methods with x264 and JPEG on that field.
 
 examples:
   mvcodec bench integral
+  mvcodec bench integral lytro
   mvcodec bench integral views/
   mvcodec bench integral array.png --elemental 15x15 --methods hierarchy
   mvcodec bench integral --memory
@@ -32,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> dict[str, Any]:
     from mvcodec.bench.experiments.integral_fields import compare_methods, measure_memory
     from mvcodec.bench.experiments.integral_paper import repeat_paper
+    from mvcodec.bench.public.datasets import local_or_public
     from mvcodec.methods.integral.files import read_light_field
 
     if args.memory:
@@ -39,7 +41,7 @@ def run(args: Namespace) -> dict[str, Any]:
             raise InputError("--memory simulates its own field; leave out FIELD")
         return {"version": 1, "memory": measure_memory(args.preset)}
     if args.field:
-        field = read_light_field(args.field, args.elemental)
+        field = read_light_field(local_or_public(args.field), args.elemental)
         return {"version": 1, "field": compare_methods(field, args.methods.split(","), args.preset)}
     return {"version": 1, "paper": repeat_paper(args.preset)}
 

@@ -23,6 +23,7 @@ COMMANDS = {
     "compare": "measure the quality of decoded views",
     "rd": "sweep rate and distortion, and write a report",
     "bench": "time the codec and repeat published experiments",
+    "download": "get public test clips and stills",
     "correct": "match the illumination and colour of cameras",
     "drop": "remove slices from a stream, as a lossy network would",
     "synthesize": "render a view between two cameras from depth",
@@ -86,7 +87,7 @@ def _dispatch(words: list[str]) -> int:
     module = import_module(f"mvcodec.cli.commands.{common.command}")
     parser = Parser(prog=f"mvcodec {common.command}", description=module.__doc__)
     module.add_arguments(parser)
-    if common.command != "compare":
+    if common.command not in ("compare", "download"):
         parser.add_plugin_argument()
     args = parser.parse_args(words[position + 1 :])
     args.quiet = common.quiet or getattr(args, "quiet", False)

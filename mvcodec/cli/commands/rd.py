@@ -35,9 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("clips").add_argument
     add("--name", help="of the clip that the views make (default: their folder's)")
-    add("--clip", action="append", default=[], help="a folder of views, `synthetic`, or a known clip as NAME[:0,1]")
+    add("--clip", action="append", default=[], help="a folder of views, `synthetic`, or a clip's name, as NAME[:0,1]")
     add("--footage", type=Path, default=Path(), metavar="DIR", help="where the known clips' files are")
-    add("--list-clips", action="store_true", help="list the known clips")
+    add("--list-clips", action="store_true", help="list the clips that are known by name")
 
     add = parser.add_argument_group(
         "curves; --clip, --config, --peer, --against and --metric can be repeated"
@@ -116,9 +116,11 @@ def _read_plan(args: Namespace) -> "Plan":
 
 
 def _list_clips(args: Namespace) -> int:
+    from mvcodec.bench.public.datasets import PUBLIC_CLIPS
     from mvcodec.sequences.catalog import CLIPS
 
     rows = [[name, f"{clip.width}x{clip.height}", *clip[2:]] for name, clip in CLIPS.items()]
     text = console.table(["clip", "size", "frames/s", "cameras", "layout", "credit"], rows)
+    text += f"\n\nThose need their files in --footage. These are downloaded: {', '.join(PUBLIC_CLIPS)}"
     console.report(args, {name: clip._asdict() for name, clip in CLIPS.items()}, text, asked_for=True)
     return 0
