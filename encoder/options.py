@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from mvcodec.core.errors import InputError
+from mvcodec.core.syntax.levels import LEVELS
 
 DEFAULT_CRF = 25.0
 
@@ -22,6 +23,9 @@ _RANGES: dict[str, tuple[type, float, float]] = {
     "qp": (Integral, 0, 51),
     "crf": (Real, 0, 51),
     "bitrate": (Real, 1, 800_000),
+    "maxrate": (Real, 1, 1_000_000),
+    "view_maxrate": (Real, 1, 1_000_000),
+    "bufsize": (Real, 1, 1_000_000),
     "keyint": (Integral, 1, 1_000_000),
     "gop": (Integral, 1, 16),
     "refs": (Integral, 1, 8),
@@ -71,6 +75,18 @@ class EncoderOptions:
     threads: int | None = None
     research_base: bool = False
     """The base view gets the research tools too, so that no other decoder plays any of the stream."""
+    maxrate: float | None = None
+    """The peak rate of all views together, in kbit/s, at which a decoder's buffer fills."""
+    bufsize: float | None = None
+    """That buffer, in kbit. Unless it is given, it holds one second."""
+    view_maxrate: float | None = None
+    """The peak rate of each view alone, the base view among them. Their buffers hold as many seconds."""
+    closed_gop: bool | None = None
+    """Every random-access point is an IDR picture. Unless it is given, that is so in containers and on discs."""
+    level: str | float | None = None
+    """The H.264 level to stay within, such as 4.1. Unless it is given, the stream gets the lowest that it meets."""
+    target: str | None = None
+    """`bluray` sets all that a disc needs."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -89,6 +105,18 @@ class EncoderOptions:
         object.__setattr__(self, "tools", tuple(name.strip() for name in names if name.strip()))
         if self.research_base and not self.tools:
             raise InputError("--research-base applies research tools to the base view; name some, such as --tools all")
+        self._check_limits()
+
+    def _check_limits(self) -> None:
+        if self.level is not None:
+            object.__setattr__(self, "level", str(self.level).removesuffix(".0"))
+            check_choice("level", self.level, [level.name for level in LEVELS])
+        if self.target is not None:
+            check_choice("target", self.target, ["bluray"])
+        elif self.maxrate is None and (self.bufsize or self.view_maxrate):
+            raise InputError(f"--{'bufsize' if self.bufsize else 'view-maxrate'} needs --maxrate KBPS as well")
+        if self.maxrate and self.bitrate and self.bitrate > self.maxrate:
+            raise InputError(f"--bitrate {self.bitrate:g} is above --maxrate {self.maxrate:g}; lower it")
 
     @property
     def grid(self) -> tuple[int, int] | None:

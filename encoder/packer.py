@@ -2,21 +2,26 @@
 
 import re
 from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 from mvcodec.core.checksums import ChecksumGroup
-from mvcodec.core.syntax.levels import LEVELS
-from mvcodec.core.syntax.nal import NalType
+from mvcodec.core.syntax.levels import LEVELS, Level
+from mvcodec.core.syntax.nal import NalType, NalUnit
 from mvcodec.core.syntax.pps import write_pps
 from mvcodec.core.syntax.sei import RecoveryPoint, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder.picture_coder import CodedSlices, EncodedPicture
-from mvcodec.encoder.plan.level import Demands, LevelMeter
-from mvcodec.encoder.plan.parameters import PLAIN, ParameterSets
+from mvcodec.encoder.plan.level import LevelMeter
+from mvcodec.encoder.plan.parameters import IMPLICIT, ParameterSets
 from mvcodec.encoder.plan.structure import Unit
+from mvcodec.encoder.timing import Timing
 
 _HEADROOM = 2.0
 """The level is chosen after the first group, for this many times its rate."""
+
+_SEI_BYTES, _RECOVERY_BYTES, _RECORD_BYTES, _CHECKSUM_BYTES = 23, 3, 4, 3
+"""An SEI unit with our UUID and no records; a recovery point; about what precedes a record's payload; a checksum."""
 
 _PROBE_BYTES, _PROBE_MARGIN = 2048, 8
 _MOST_PADDED_VIEWS = 16
@@ -45,51 +50,87 @@ class CodedUnit(NamedTuple):
 class Packer:
     """Holds back a group of access units, because one record in front of them lists all their checksums."""
 
-    def __init__(
-        self, sets: ParameterSets, demands: Demands, headers: Sequence[SideData], checksums: bool, group_size: int
-    ) -> None:
-        self._sets, self._headers, self._checksums, self._group_size = sets, tuple(headers), checksums, group_size
-        base = demands._replace(views=1, buffered=demands.buffered // demands.views)
-        self._meters = LevelMeter(base), LevelMeter(demands)
-        self._levels: tuple[int | None, int | None] = (None, None)
-        self._parameters = b""
+    def __init__(self, sets: ParameterSets, headers: Sequence[SideData], group_size: int) -> None:
+        demands, options = sets.demands, sets.limits.options
+        self._sets, self._headers, self._group_size = sets, tuple(headers), group_size
+        self._checksum_bytes = _CHECKSUM_BYTES * demands.views * options.checksums * (1 + sets.for_jmvc)
+        self._timing = Timing(sets) if sets.limits.is_timed else None
+        self._has_delimiters = options.target is not None
+        self._meters = LevelMeter(demands._replace(views=1)), LevelMeter(demands)
+        self._levels: tuple[Level | None, Level | None] = (None, None)
+        self._parameters: tuple[bytes, ...] = ()
+        self._parameter_bytes = sum(map(len, sets.to_bytes(None, None)))
         self._parameter_offsets: list[int] = []
+        """Of both parts of `_parameters` in turn, each time that they stand in the stream."""
         self._group: list[CodedUnit] = []
-        self._opening: list[Packet] | None = [] if 1 < demands.views <= _MOST_PADDED_VIEWS else None
-        self._length, self._view_count = 0, demands.views
+        # Padding would upset the timing, which is written before its amount is known.
+        is_padded = 1 < demands.views <= _MOST_PADDED_VIEWS and options.maxrate is None
+        self._opening: list[Packet] | None = [] if is_padded else None
+        self._length = 0
+        self.reserve = 8 * (self._checksum_bytes * group_size + 2 * _SEI_BYTES)
+        """By how many bits the stream can be ahead of `overhead_bits`: a group's checksums all come at its start."""
         self.notes: list[str] = []
         self.corrections: list[tuple[int, bytes]] = []
         """After `finish`: bytes to write over the stream, by offset, if it outgrew the level it began with."""
 
-    def overhead_bits(self, unit: Unit) -> int:
-        """About what an access unit takes beside its slices."""
-        return 8 * (1 + 5 * self._checksums * self._view_count + 120 * unit.is_anchor)
+    @property
+    def level(self) -> str | None:
+        """After `finish`: the name of the whole stream's level."""
+        return self._levels[1] and self._levels[1].name
+
+    def overhead_bits(self, unit: Unit, side: Sequence[SideData]) -> float:
+        """What an access unit takes beside its slices. What a group takes only once is spread over its units."""
+        records = self._records(unit, side)
+        size = (
+            1 + self._checksum_bytes + 6 * self._has_delimiters + (self._timing.most_bytes(unit) if self._timing else 0)
+        )
+        size += sum(_RECORD_BYTES + len(record.payload) for record in records) * (1 + self._sets.for_jmvc)
+        size += self._is_entry(unit) * (self._parameter_bytes + _RECOVERY_BYTES)
+        sei_units = 1 if records or unit.is_anchor else bool(self._checksum_bytes) / self._group_size
+        return 8 * (size + sei_units * (_SEI_BYTES + _RECORD_BYTES))
 
     def add(self, coded: CodedUnit) -> list[Packet]:
+        """Take the next access unit, and return those that are complete."""
         full = self._group and (coded.unit.is_anchor or len(self._group) >= self._group_size)
         packets = self._pack_group(last=False) if full else []
+        bits = [picture.picture.bits for picture in coded.pictures]
+        extra = self.overhead_bits(coded.unit, coded.side) + self.reserve * (coded.unit.index == 0)
         self._group.append(coded)
-        bits, extra = [picture.picture.bits for picture in coded.pictures], self.overhead_bits(coded.unit)
-        extra += 8 * sum(len(record.payload) for record in coded.side)
         self._meters[0].add(bits[:1], bits[0] + extra)
         self._meters[1].add(bits, sum(bits) + extra)
         return packets
 
     def finish(self) -> list[Packet]:
+        """Return the remaining access units."""
         packets = self._pack_group(last=True) if self._group else []
-        base, whole = (
-            level if level is None or meter.meets(level) else meter.lowest()
-            for level, meter in zip(self._levels, self._meters, strict=True)
+        if not packets or self._sets.limits.level:
+            return packets
+        levels = self._agreed(
+            *(
+                level if level is None or meter.meets(level) else meter.lowest()
+                for level, meter in zip(self._levels, self._meters, strict=True)
+            )
         )
-        if packets and (base, whole) != self._levels:
-            corrected = self._sets.to_bytes(base, whole or self._levels[1] and LEVELS[-1].level_idc)
-            if len(corrected) == len(self._parameters):
-                self.corrections = [(offset, corrected) for offset in self._parameter_offsets]
-        if packets and not (base and whole):
+        if levels != self._levels:
+            corrected = self._sets.to_bytes(levels[0], levels[1] or self._levels[1] and LEVELS[-1])
+            if list(map(len, corrected)) == list(map(len, self._parameters)):
+                self.corrections = list(zip(self._parameter_offsets, cycle(corrected)))
+        self._levels = levels
+        if not all(levels):
             self.notes.append(
                 "the stream exceeds every H.264 level in size, rate or views; hardware decoders may refuse it"
             )
         return packets
+
+    def _agreed(self, base: Level | None, whole: Level | None) -> tuple[Level | None, Level | None]:
+        """Stereo High has one level for both views (H.10.1.2)."""
+        return whole if self._sets.demands.views == 2 else base, whole
+
+    def _is_entry(self, unit: Unit) -> bool:
+        return unit.is_anchor and not (self._sets.for_jmvc and unit.index)
+
+    def _records(self, unit: Unit, side: Sequence[SideData]) -> list[SideData]:
+        return [*(self._headers if unit.is_anchor else ()), *side]
 
     def _release(self, packets: list[Packet], last: bool) -> list[Packet]:
         """Hold the opening back until it is known how much padding it needs."""
@@ -99,46 +140,67 @@ class Packer:
         if self._length < _PROBE_BYTES and not last:
             return []
         (first, *others), self._opening = self._opening, None
-        padding, end = self._probe_padding(b"".join(each.data for each in (first, *others))), len(self._parameters)
-        self._parameter_offsets[1:] = [offset + len(padding) for offset in self._parameter_offsets[1:]]
+        padding = self._probe_padding(b"".join(each.data for each in (first, *others)))
+        end = sum(map(len, self._parameters))
+        self._parameter_offsets[2:] = [offset + len(padding) for offset in self._parameter_offsets[2:]]
         self._length += len(padding)
         return [first._replace(data=first.data[:end] + padding + first.data[end:]), *others]
 
     def _probe_padding(self, opening: bytes) -> bytes:
         """Repeats of a picture parameter set, for streams whose pictures are tiny.
 
-        FFmpeg recognises H.264 only if its first bytes hold more parameter sets and IDR slices than MVC NAL units.
+        FFmpeg recognises H.264 only if its first bytes hold more parameter sets and IDR slices than MVC NAL units,
+        and do not end inside a header.
         """
         units = [(found.start(), found[1][0] & 31) for found in _NAL_HEADER.finditer(opening[:_PROBE_BYTES])]
-        repeat, count = write_pps(self._sets.pps[PLAIN]).to_bytes(), 0
+        repeat, count = write_pps(self._sets.pps(IMPLICIT, is_base_view=True)).to_bytes(), 0
         while True:
             room = _PROBE_BYTES - count * len(repeat)
             against = sum(start < room for start, kind in units if kind in _UNKNOWN_TO_PROBE)
-            if count + sum(start < room - _PROBE_MARGIN for start, kind in units if kind in _KNOWN_TO_PROBE) > against:
+            in_favour = count + sum(start < room for start, kind in units if kind in _KNOWN_TO_PROBE)
+            is_cut = any(room - _PROBE_MARGIN <= start < room for start, _ in units)
+            if in_favour > against and not is_cut:
                 return count * repeat
             count += 1
 
     def _pack_group(self, last: bool) -> list[Packet]:
         group, self._group = self._group, []
         if not self._parameters:
-            base, whole = (meter.lowest(1.0 if last else _HEADROOM) for meter in self._meters)
-            self._levels, self._parameters = (base, whole), self._sets.to_bytes(base, whole)
+            asked = self._sets.limits.level
+            self._levels = self._agreed(*(asked or meter.lowest(1.0 if last else _HEADROOM) for meter in self._meters))
+            self._parameters = self._sets.to_bytes(*self._levels)
         packets: list[Packet] = []
         for unit, side, pictures in group:
-            records = [*(self._headers if unit.is_anchor else ()), *side]
-            if self._checksums and not packets:
+            records = self._records(unit, side)
+            if self._checksum_bytes and not packets:
                 sums = [[picture.checksum for picture in coded.pictures] for coded in group]
                 records.append(ChecksumGroup(sums, last).to_side_data())
-            is_entry = unit.is_anchor and not (self._sets.for_jmvc and unit.index)
-            messages = [RecoveryPoint().to_message()] if is_entry and unit.index else []
-            messages += [side_data_message(records, spelled=self._sets.for_jmvc)] if records else []
-            data = write_sei(messages).to_bytes(long_start_code=False) if messages else b""
-            if is_entry:
-                self._parameter_offsets.append(self._length)
-            # B.1.2: the first NAL unit of an access unit has the long start code, as parameter sets do anyway.
-            data = (self._parameters if is_entry else b"\0") + data + b"".join(picture.data for picture in pictures)
+            data = self._access_unit(unit, records, pictures)
             self._length += len(data)
             packets.append(
                 Packet(unit.index, data, sorted((picture.picture for picture in pictures), key=lambda p: p.view))
             )
         return self._release(packets, last)
+
+    def _access_unit(self, unit: Unit, records: list[SideData], pictures: list[CodedSlices]) -> bytes:
+        """The NAL units in the order of H.7.4.1.2.3."""
+        data = _delimiter(pictures) if self._has_delimiters else b""
+        timing = self._timing.messages(unit) if self._timing else []
+        for part in self._parameters if self._is_entry(unit) else ():
+            self._parameter_offsets.append(self._length + len(data))
+            # JM fails if the subset set comes before the base view's buffering period.
+            data += part + (timing.pop(0) if timing else b"")
+        data = (data or b"\0") + b"".join(timing)  # B.1.2: the first NAL unit has the long start code.
+        messages = [RecoveryPoint().to_message()] if self._is_entry(unit) and not unit.is_idr else []
+        messages += [side_data_message(records, spelled=self._sets.for_jmvc)] if records else []
+        data += write_sei(messages).to_bytes(long_start_code=False) if messages else b""
+        data += b"".join(picture.data for picture in pictures)
+        if self._timing:
+            self._timing.add(8 * len(data), sum(picture.picture.bits for picture in pictures[1:]))
+        return data
+
+
+def _delimiter(pictures: list[CodedSlices]) -> bytes:
+    """An access unit delimiter, which names the most general type of slice that follows (Table 7-5)."""
+    primary_pic_type = max("IPB".index(each.picture.kind) for each in pictures)
+    return NalUnit(NalType.DELIMITER, 0, bytes([primary_pic_type << 5 | 0x10])).to_bytes()

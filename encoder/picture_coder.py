@@ -15,7 +15,7 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.picture import Picture, PicturePool
 from mvcodec.core.pool import Pool
 from mvcodec.core.references import Reference
-from mvcodec.core.syntax.nal import NalUnit, prefix_nal
+from mvcodec.core.syntax.nal import cabac_zero_words, prefix_nal
 from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
 from mvcodec.core.tasks import REFERENCE, Task, Tasks
 from mvcodec.core.tools.state import switch_off
@@ -23,11 +23,11 @@ from mvcodec.encoder.bands import Band, cut_bands
 from mvcodec.encoder.coder import Coder, ReferenceSearch
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot
 from mvcodec.encoder.options import EncoderOptions, check_choice
-from mvcodec.encoder.plan.level import vertical_limit
 from mvcodec.encoder.plan.parameters import ParameterSets
 from mvcodec.encoder.plan.pictures import PicturePlan
 from mvcodec.encoder.plan.target import Target, target_of
 from mvcodec.encoder.presets import effort_of, settings_of
+from mvcodec.encoder.rate.buffers import coarser
 from mvcodec.encoder.search import SEARCHES
 from mvcodec.encoder.search.block import METRICS
 from mvcodec.encoder.search.distortion import measure_error
@@ -103,28 +103,49 @@ class PictureCoder:
         self._blank_recon = None if keeps_recon else _blank_frame(format)
         self._tools = picture_tools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)
-        self._bands = cut_bands(columns, rows, vertical_limit(columns, rows), tasks.threads)
-        # Slices are whole rows where there are enough of them.
-        step, units = (columns, rows) if options.slices <= rows else (1, columns * rows)
-        self.slice_count = min(options.slices, units)
-        self._slices = list(
-            pairwise(step * (units * index // self.slice_count) for index in range(self.slice_count + 1))
-        )
+        self._vertical_limit = sets.vertical_limit
+        self._bands = cut_bands(columns, rows, sets.vertical_limit, tasks.threads)
+        self._slices = list(pairwise(sets.slice_starts))
 
     def submit(
-        self, plan: PicturePlan, shot: Shot, qp_map: NDArray[np.float32], after: Sequence[Task] = ()
+        self,
+        plan: PicturePlan,
+        shot: Shot,
+        qp_map: NDArray[np.float32],
+        after: Sequence[Task] = (),
+        most_bits: float | None = None,
     ) -> Task[CodedSlices]:
-        """Code a picture, as far as its references allow, once the tasks in `after` are done."""
+        """Code a picture, as far as its references allow, once the tasks in `after` are done.
+
+        A picture that exceeds `most_bits` is coded again, so others can use none of it before its end.
+        """
         job, target = _Job(plan, shot, qp_map), plan.target
         references = {target_of(entry) for entries in plan.lists for entry in entries}
         target.compares_direct_modes = plan.chooses_direct and plan.header.nal_ref_idc > 0
         after = [*after, *(judge.bands[-1] for judge in _direct_judges(plan))]
+        if most_bits is not None:
+            after += [each.bands[-1] for each in references]
+            whole = self._tasks.submit(
+                partial(self._code_within, job, most_bits), after, REFERENCE, abandon=job.abandon
+            )
+            target.bands += [whole] * len(self._bands)
+            return self._tasks.submit(partial(self._finish, job), [whole], REFERENCE)
         for band in self._bands:
             # Research tools read anywhere in a reference, and filter a picture as a whole.
             after += [each.bands[-1 if plan.header.research else band.needs] for each in references]
             after = [self._tasks.submit(partial(self._code_band, job, band), after, REFERENCE, abandon=job.abandon)]
             target.bands += after
         return self._tasks.submit(partial(self._finish, job), after, REFERENCE)
+
+    def _code_within(self, job: _Job, most_bits: float) -> None:
+        while True:
+            for band in self._bands:
+                self._code_band(job, band)
+            bits = 8 * len(_wrap(job))
+            if bits <= most_bits or (qp_map := coarser(job.qp_map, bits, most_bits)) is None:
+                return
+            self._workspaces.give_back(job.workspace)
+            job.qp_map, job.slices = qp_map, []
 
     def _code_band(self, job: _Job, band: Band) -> None:
         if not band.first:
@@ -148,7 +169,7 @@ class PictureCoder:
         pool.give_back_after(picture, plan.target)
         picture.is_held = True  # Its rows are of use to others only with their half samples.
         coder = job.workspace.coder
-        coder.original, coder.qp_map = job.shot.source, job.qp_map
+        coder.original, coder.qp_map, coder.cabac.bins = job.shot.source, job.qp_map, 0
         coder.lambda_scale = LAMBDA[plan.header.slice_type.name]
         self._aim_references(coder, plan, job.shot)
         if plan.chooses_direct:
@@ -157,7 +178,7 @@ class PictureCoder:
         coder.compares_direct_modes, coder.temporal_lead = plan.target.compares_direct_modes, 0.0
 
     def _start_slice(self, job: _Job, first: int, end: int) -> None:
-        coder, plan, qp = job.workspace.coder, job.plan, round(float(job.qp_map.ravel()[first:end].mean()))
+        coder, plan, qp = job.workspace.coder, job.plan, min(round(float(job.qp_map.ravel()[first:end].mean())), 51)
         header = job.header = replace(plan.header, first_mb_in_slice=first, slice_qp_delta=qp - plan.header.qp)
         lists = [[_resolved(entry) for entry in entries] for entries in plan.lists]
         for r in _searches(coder, plan):
@@ -179,15 +200,13 @@ class PictureCoder:
     def _finish(self, job: _Job) -> CodedSlices:
         plan, picture = job.plan, _picture(job.plan.target)
         points = sum(r.search.points for r in _searches(job.workspace.coder, plan))
+        data = _wrap(job)
         self._workspaces.give_back(job.workspace)
-        # JM warns unless each view starts with the long start code. The packer gives the base view its own.
-        long_start_code = plan.order > 0 or len(job.slices) > 1
-        data = b"".join(unit.to_bytes(long_start_code) for each in job.slices for unit in _nal_units(*each))
         errors = np.zeros(3, np.int64)
         measure_error(picture, job.shot.source, self._format.width, self._format.height, errors)
         luma, cb, cr = errors.tolist()
         recon, checksum = self._copy_out(plan)
-        kind, qp = plan.header.slice_type.name, float(job.qp_map.mean())
+        kind, qp = plan.header.slice_type.name, min(float(job.qp_map.mean()), 51)
         coded = EncodedPicture(plan.view.position, kind, qp, 8 * len(data), (luma, cb, cr), recon, points)
         return CodedSlices(data, coded, checksum)
 
@@ -215,7 +234,7 @@ class PictureCoder:
             for ref, r in enumerate(searches):
                 r.which, r.ref, r.entry = which, ref, coder.slice.lists[which][ref]
                 r.search.range, r.search.metric = self._range, METRICS[self._options.search_cost]
-                r.search.vertical_limit = vertical_limit(columns, rows)
+                r.search.vertical_limit = self._vertical_limit
         return _Workspace(coder, output)
 
     def _aim_references(self, coder: Coder, plan: PicturePlan, shot: Shot) -> None:
@@ -263,6 +282,13 @@ def _resolved(entry: Reference[Target]) -> Reference[Picture]:
     return Reference(_picture(entry.picture), entry.poc, inter_view=entry.inter_view, view_step=entry.view_step)
 
 
-def _nal_units(header: SliceHeader, slice_data: bytes) -> list[NalUnit]:
-    prefix = [prefix_nal(header.nal_ref_idc, header.mvc)] if header.is_base_view and header.mvc else []
-    return [*prefix, slice_nal(header, slice_data)]
+def _wrap(job: _Job) -> bytes:
+    """The picture's NAL units."""
+    header = job.plan.header
+    # JM warns unless each view starts with the long start code. The packer gives the base view its own.
+    long_start_code = job.plan.order > 0 or len(job.slices) > 1
+    prefix = prefix_nal(header.nal_ref_idc, header.mvc) if header.is_base_view and header.mvc else None
+    units = [slice_nal(*each).to_bytes(long_start_code) for each in job.slices]
+    vcl_bytes = sum(map(len, units)) - (3 + long_start_code) * len(units)
+    stuffing = b"" if header.research else cabac_zero_words(job.workspace.coder.cabac.bins, vcl_bytes, job.qp_map.size)
+    return b"".join((prefix.to_bytes(long_start_code) if prefix else b"") + unit for unit in units) + stuffing

@@ -16,7 +16,7 @@ from mvcodec.encoder.lookahead.window import Lookahead
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.packer import CodedUnit, Packer, Packet
 from mvcodec.encoder.picture_coder import CodedSlices, EncodedPicture, PictureCoder
-from mvcodec.encoder.plan.level import Demands
+from mvcodec.encoder.plan.limits import fit
 from mvcodec.encoder.plan.parameters import ParameterSets
 from mvcodec.encoder.plan.pictures import PicturePlanner
 from mvcodec.encoder.plan.structure import Structure, Unit
@@ -50,15 +50,22 @@ class StreamEncoder:
         headers: Sequence[SideData] = (),
         first_pass: PassLog | None = None,
         keeps_recon: bool = True,
+        fullness: tuple[float, float] = (1.0, 0.0),
     ) -> None:
-        """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`."""
+        """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`.
+
+        `fullness` is for a part of a longer stream; see `RateControl`.
+        """
         _check_size(format.width, format.height)
+        limits = fit(format, len(plans), options)
+        options = limits.options
         settings, views = settings_of(options.preset), Dependencies(list(plans), options)
         tools = plan_tools(options, views)
         self._notes = [_TOOLS_UNUSED] if options.tools and not tools else []
         refs = options.refs or (tools and tools.temporal_references) or settings["refs"]
-        structure = Structure(options, refs, len(plans))
-        sets = ParameterSets(format, structure, views, options, tools.tools if tools else ())
+        structure = Structure(limits, refs)
+        self._notes += structure.notes
+        sets = ParameterSets(limits, structure, views, tools.tools if tools else ())
         columns, rows = sets.sps.width_in_mbs, sets.sps.height_in_mbs
         self._format, self._view_count = format, len(plans)
         self._tasks = Tasks(options.threads or available_cores())
@@ -68,12 +75,9 @@ class StreamEncoder:
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
         self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window, self._tasks)
-        self._rate = RateControl(options, float(format.fps), plans, first_pass)
         self._planner = PicturePlanner(sets, views, options, tools)
-        demands = Demands(
-            columns, rows, float(format.fps), len(plans), len(plans) * structure.buffered, self._coder.slice_count
-        )
-        self._packer = Packer(sets, demands, headers, options.checksums, min(_CHECKSUM_GROUP, affordable))
+        self._packer = Packer(sets, headers, min(_CHECKSUM_GROUP, affordable))
+        self._rate = RateControl(limits, plans, self._packer, first_pass, fullness)
         self._most_in_flight = _most_in_flight(columns * rows * len(plans), self._tasks.threads)
         is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
         self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
@@ -100,6 +104,11 @@ class StreamEncoder:
     def notes(self) -> list[str]:
         """After `finish`: what the user should know about the stream."""
         return self._notes + self._rate.notes + self._packer.notes
+
+    @property
+    def level(self) -> str | None:
+        """After `finish`: the H.264 level of the stream with its corrections, if it meets one."""
+        return self._packer.level
 
     @property
     def corrections(self) -> list[tuple[int, bytes]]:
@@ -131,7 +140,7 @@ class StreamEncoder:
     def drain(self) -> Iterator[Packet]:
         """`finish` in the same way."""
         if not self._closed:
-            yield from self._start(self._lookahead.flush())
+            yield from self._start(self._lookahead.flush(), is_ending=True)
             yield from self._collect(0)
             yield from self._packer.finish()
             self.close()
@@ -140,17 +149,18 @@ class StreamEncoder:
         self._closed = True
         self._tasks.close()
 
-    def _start(self, count: int) -> Iterator[Packet]:
+    def _start(self, count: int, is_ending: bool = False) -> Iterator[Packet]:
         upcoming = self._lookahead.planned
         for _ in range(count):
-            limit = self._rate.most_in_flight
+            limit = self._rate.most_in_flight(upcoming[0])
             yield from self._collect(self._most_in_flight if limit is None else limit)
-            setting = self._rate.setting_for(upcoming)
+            setting, most_bits = self._rate.setting_for(upcoming, is_ending)
             planned, tasks = upcoming.popleft(), []
             offsets = self._balance.next_offsets() if self._balance else [0.0] * self._view_count
             for plan in self._planner.plan(planned):
                 qp_map = self._rate.qp_map(planned, plan.view, setting + offsets[plan.view.position])
-                tasks.append(self._coder.submit(plan, planned.shots[plan.view.position], qp_map))
+                shot = planned.shots[plan.view.position]
+                tasks.append(self._coder.submit(plan, shot, qp_map, most_bits=most_bits[plan.order]))
             self._in_flight.append((planned.unit, planned.side, tasks))
 
     def _collect(self, leave: int) -> Iterator[Packet]:
@@ -158,7 +168,7 @@ class StreamEncoder:
         while len(self._in_flight) > leave:
             unit, side, tasks = self._in_flight.popleft()
             pictures = [self._tasks.result(task) for task in tasks]
-            self._rate.spent([each.picture.bits for each in pictures], self._packer.overhead_bits(unit))
+            self._rate.spent([each.picture.bits for each in pictures])
             if self._balance:
                 self._balance.add([each.picture.sse for each in sorted(pictures, key=lambda each: each.picture.view)])
             yield from self._packer.add(CodedUnit(unit, side, pictures))

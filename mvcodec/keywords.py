@@ -34,6 +34,12 @@ class CodingKeywords(TypedDict, total=False):
     vui: bool
     checksums: bool
     threads: int | None
+    maxrate: float | None
+    bufsize: float | None
+    view_maxrate: float | None
+    closed_gop: bool | None
+    level: str | float | None
+    target: str | None
     depth_qp_offset: float
     depth_scale: DepthScale | None
 

@@ -90,6 +90,12 @@ def prefix_nal(nal_ref_idc: int, mvc: MvcHeader) -> NalUnit:
     return NalUnit(NalType.PREFIX, nal_ref_idc, b"", mvc)
 
 
+def cabac_zero_words(bins: int, vcl_bytes: int, macroblocks: int) -> bytes:
+    """What must follow the last slice of an 8-bit 4:2:0 picture that has too few bytes for its bins (9.3.4.6)."""
+    missing = -(-3 * (bins - 96 * macroblocks) // 32) - vcl_bytes
+    return b"\0\0\3" * -(-missing // 3)
+
+
 class NalSplitter:
     """Cuts a byte stream that arrives in arbitrary pieces into NAL units, without start codes or trailing zeros."""
 

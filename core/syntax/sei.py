@@ -14,8 +14,11 @@ from mvcodec.core.syntax.side_data import SideData, pack_side_data
 class SeiType(IntEnum):
     """The values of payloadType that mvcodec acts on (D.1.1)."""
 
+    BUFFERING_PERIOD = 0
+    PICTURE_TIMING = 1
     USER_DATA_UNREGISTERED = 5
     RECOVERY_POINT = 6
+    MVC_SCALABLE_NESTING = 37
 
 
 MVC_SEI_TYPES = frozenset([*range(36, 45), 46])
@@ -27,6 +30,15 @@ class SeiMessage(NamedTuple):
 
     payload_type: int
     payload: bytes
+
+    @classmethod
+    def written(cls, payload_type: int, writer: SyntaxWriter) -> "SeiMessage":
+        """The message whose payload is what `writer` holds, filled up to whole bytes (D.1.1)."""
+        return cls(payload_type, writer.finish() if writer.position % 8 else writer.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """The type, the size and the payload."""
+        return _code_number(self.payload_type) + _code_number(len(self.payload)) + self.payload
 
 
 @dataclass
@@ -42,7 +54,7 @@ class RecoveryPoint:
         """The message that carries this recovery point."""
         writer = SyntaxWriter()
         self._walk(writer)
-        return SeiMessage(SeiType.RECOVERY_POINT, writer.finish() if writer.position % 8 else writer.to_bytes())
+        return SeiMessage.written(SeiType.RECOVERY_POINT, writer)
 
     @classmethod
     def parse(cls, payload: bytes) -> "RecoveryPoint":
@@ -65,8 +77,7 @@ def side_data_message(records: Iterable[SideData], spelled: bool = False) -> Sei
 
 def write_sei(messages: Iterable[SeiMessage]) -> NalUnit:
     """One SEI NAL unit with all of `messages`."""
-    body = b"".join(_code_number(kind) + _code_number(len(payload)) + payload for kind, payload in messages)
-    return NalUnit(NalType.SEI, 0, body + b"\x80")
+    return NalUnit(NalType.SEI, 0, b"".join(message.to_bytes() for message in messages) + b"\x80")
 
 
 def read_sei(rbsp: bytes) -> Iterator[SeiMessage]:

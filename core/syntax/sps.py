@@ -1,5 +1,6 @@
 """The sequence parameter set (7.3.2.1.1) and the subset one that describes the views (H.7.3.2.1.4)."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from mvcodec.core.errors import DamagedStreamError
@@ -10,7 +11,7 @@ from mvcodec.core.syntax.bits import SE_MAX, UE_MAX, Syntax, SyntaxReader, Synta
 from mvcodec.core.syntax.levels import LEVELS
 from mvcodec.core.syntax.nal import NalType, NalUnit
 from mvcodec.core.syntax.scaling import CodedLists, walk_scaling_matrix
-from mvcodec.core.syntax.vui import Vui, walk_vui
+from mvcodec.core.syntax.vui import OperationPointVui, Vui, walk_mvc_vui, walk_vui
 
 HIGH, MULTIVIEW_HIGH, STEREO_HIGH = 100, 118, 128
 PROFILE_NAMES = {
@@ -108,6 +109,7 @@ class Sps:
     views: list[View] = field(default_factory=list)
     level_values: list[LevelValue] = field(default_factory=list)
     """Left empty, the writer signals `level_idc` for the operation point of all views."""
+    mvc_vui: list[OperationPointVui] = field(default_factory=list)
     tools: tuple[int, ...] = ()
     """In a research stream, where NAL type 31 carries the set: the numbers of its tools."""
     research_version: int = 0
@@ -193,7 +195,8 @@ def write_sps(sps: Sps) -> NalUnit:
     _walk_sps_data(writer, sps)
     if sps.views:
         _walk_mvc_extension(writer, sps)
-        writer.present("mvc_vui_parameters_present_flag", False)
+        if writer.present("mvc_vui_parameters_present_flag", bool(sps.mvc_vui)):
+            walk_mvc_vui(writer, sps.mvc_vui)
         writer.present("additional_extension2_flag", False)
     nal = NalUnit(NalType.SUBSET_SPS if sps.views else NalType.SPS, 3, writer.finish())
     return research.wrap_sequence(nal, sps.research_version, sps.tools) if sps.tools else nal
@@ -217,6 +220,9 @@ def read_sps(nal: NalUnit) -> Sps:
         _walk_mvc_extension(reader, sps)
         if len({view.view_id for view in sps.views}) < len(sps.views):
             raise DamagedStreamError("two views have the same view_id")
+        with suppress(DamagedStreamError):  # The pictures do not depend on it.
+            if reader.present("mvc_vui_parameters_present_flag", False):
+                walk_mvc_vui(reader, sps.mvc_vui)
     return sps
 
 

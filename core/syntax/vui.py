@@ -36,6 +36,14 @@ class Hrd:
     dpb_output_delay_length_minus1: int = 23
     time_offset_length: int = 24
 
+    def bit_rate(self, schedule: Schedule) -> int:
+        """BitRate, in bits a second (E-71)."""
+        return (schedule.bit_rate_value_minus1 + 1) << (6 + self.bit_rate_scale)
+
+    def cpb_size(self, schedule: Schedule) -> int:
+        """CpbSize, in bits (E-72)."""
+        return (schedule.cpb_size_value_minus1 + 1) << (4 + self.cpb_size_scale)
+
 
 @dataclass
 class Vui:
@@ -105,6 +113,11 @@ class Vui:
                 vui.sar_width, vui.sar_height = aspect.numerator, aspect.denominator
         return vui
 
+    @property
+    def hrds(self) -> list[Hrd]:
+        """The NAL and the VCL HRD parameters, as far as they are present."""
+        return [hrd for hrd in (self.nal_hrd_parameters, self.vcl_hrd_parameters) if hrd]
+
     def to_format(self, width: int, height: int) -> VideoFormat:
         """The format of pictures of that size. What the VUI leaves out keeps the default of `VideoFormat`."""
         aspect = _SAMPLE_ASPECTS.get(self.aspect_ratio_idc)
@@ -124,6 +137,15 @@ class Vui:
         )
 
 
+@dataclass
+class OperationPointVui:
+    """The timing and the HRD parameters of a set of output views. The rest of `vui` is unused."""
+
+    temporal_id: int = 0
+    view_ids: list[int] = field(default_factory=list)
+    vui: Vui = field(default_factory=Vui)
+
+
 def walk_vui(syntax: Syntax, vui: Vui) -> None:
     """vui_parameters."""
     if syntax.flag(vui, "aspect_ratio_info_present_flag") and syntax.u(vui, "aspect_ratio_idc", 8) == _EXTENDED_SAR:
@@ -141,17 +163,7 @@ def walk_vui(syntax: Syntax, vui: Vui) -> None:
     if syntax.flag(vui, "chroma_loc_info_present_flag"):
         syntax.ue(vui, "chroma_sample_loc_type_top_field", 5)
         syntax.ue(vui, "chroma_sample_loc_type_bottom_field", 5)
-    if syntax.flag(vui, "timing_info_present_flag"):
-        syntax.u(vui, "num_units_in_tick", 32)
-        syntax.u(vui, "time_scale", 32)
-        syntax.flag(vui, "fixed_frame_rate_flag")
-    if syntax.present("nal_hrd_parameters_present_flag", vui.nal_hrd_parameters is not None):
-        vui.nal_hrd_parameters = _walk_hrd(syntax, vui.nal_hrd_parameters or Hrd())
-    if syntax.present("vcl_hrd_parameters_present_flag", vui.vcl_hrd_parameters is not None):
-        vui.vcl_hrd_parameters = _walk_hrd(syntax, vui.vcl_hrd_parameters or Hrd())
-    if vui.nal_hrd_parameters or vui.vcl_hrd_parameters:
-        syntax.flag(vui, "low_delay_hrd_flag")
-    syntax.flag(vui, "pic_struct_present_flag")
+    _walk_timing(syntax, vui)
     if syntax.flag(vui, "bitstream_restriction_flag"):
         syntax.flag(vui, "motion_vectors_over_pic_boundaries_flag")
         syntax.ue(vui, "max_bytes_per_pic_denom")
@@ -160,6 +172,29 @@ def walk_vui(syntax: Syntax, vui: Vui) -> None:
         syntax.ue(vui, "log2_max_mv_length_vertical")
         syntax.ue(vui, "max_num_reorder_frames")
         syntax.ue(vui, "max_dec_frame_buffering")
+
+
+def walk_mvc_vui(syntax: Syntax, points: list[OperationPointVui]) -> None:
+    """mvc_vui_parameters_extension (H.14.1)."""
+    for point in syntax.each(points, syntax.count("vui_mvc_num_ops_minus1", len(points), 1, 1024), OperationPointVui):
+        syntax.u(point, "temporal_id", 3)
+        count = syntax.count("vui_mvc_num_target_output_views_minus1", len(point.view_ids), 1, 1024)
+        syntax.values("ue", "vui_mvc_view_id", point.view_ids, count, 0, 1023)
+        _walk_timing(syntax, point.vui)
+
+
+def _walk_timing(syntax: Syntax, vui: Vui) -> None:
+    if syntax.flag(vui, "timing_info_present_flag"):
+        syntax.u(vui, "num_units_in_tick", 32)
+        syntax.u(vui, "time_scale", 32)
+        syntax.flag(vui, "fixed_frame_rate_flag")
+    if syntax.present("nal_hrd_parameters_present_flag", vui.nal_hrd_parameters is not None):
+        vui.nal_hrd_parameters = _walk_hrd(syntax, vui.nal_hrd_parameters or Hrd())
+    if syntax.present("vcl_hrd_parameters_present_flag", vui.vcl_hrd_parameters is not None):
+        vui.vcl_hrd_parameters = _walk_hrd(syntax, vui.vcl_hrd_parameters or Hrd())
+    if vui.hrds:
+        syntax.flag(vui, "low_delay_hrd_flag")
+    syntax.flag(vui, "pic_struct_present_flag")
 
 
 def _walk_hrd(syntax: Syntax, hrd: Hrd) -> Hrd:

@@ -35,6 +35,8 @@ class Cabac(Record):
     """How many bits `low` holds above its ten, less eight."""
     output: Ptr[U8]
     length: int
+    bins: int
+    """How many have been written, which 7.4.2.10 holds against the bytes."""
     model: Ptr[U8]
     """If not null, a research tool writes the bins that have a context, given that, its state and the value."""
     write_modelled: "Callable[[Ptr[U8], int, int, int], None]"
@@ -84,6 +86,7 @@ def encode_split(cabac: Cabac, lps: int, surprise: int) -> None:
 
 @kernel
 def _encode(cabac: Cabac, context: int, state: int, value: int) -> None:
+    cabac.bins += 1
     if cabac.model:
         cabac.write_modelled(cabac.model, context, state, value)
     else:
@@ -107,6 +110,7 @@ def put_bypass(cabac: Cabac, value: int, count: int) -> None:
     if cabac.counting:
         cabac.bits += BIT * count
     else:
+        cabac.bins += count
         _shift_out(cabac, (cabac.low << count) + cabac.range * value, count)
 
 
@@ -122,6 +126,7 @@ def put_exp_golomb(cabac: Cabac, value: int, order: int) -> None:
 @kernel
 def put_terminate(cabac: Cabac, end: bool) -> None:
     """end_of_slice_flag, or the bin that announces I_PCM. An end writes the stop bit and pads to a whole byte."""
+    cabac.bins += not cabac.counting
     if cabac.counting:
         cabac.bits += 10 * BIT * end
     elif end:

@@ -15,7 +15,7 @@ from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder.lookahead import preview
 from mvcodec.encoder.lookahead.weights import Weights
 from mvcodec.encoder.plan.structure import Unit
-from mvcodec.encoder.rate.steering import Forecast
+from mvcodec.encoder.rate.forecast import Forecast
 from mvcodec.encoder.search import patterns
 from mvcodec.encoder.search.block import Search
 

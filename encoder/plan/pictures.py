@@ -49,6 +49,7 @@ class PicturePlanner:
         self._sets, self._views, self._options = sets, views, options
         settings = settings_of(options.preset)
         self._bi_key_pictures = settings["bi_key_pictures"] and options.structure == "hierarchical"
+        self._bi_key_pictures &= not options.target  # A disc has at most three B pictures in a row.
         self._chooses_direct = settings["chooses_direct"] and options.direct == "auto"
         self._refs = options.refs or settings["refs"]
         self._tools = tools
@@ -58,6 +59,8 @@ class PicturePlanner:
     def plan(self, planned: UpcomingUnit) -> list[PicturePlan]:
         """The pictures of the next access unit, in coding order."""
         unit, pictures = planned.unit, []
+        if unit.is_idr:
+            self._buffers, self._frame_num = [ReferenceBuffer() for _ in self._buffers], 0
         coded = {key_of(frame): target_of(frame) for buffer in self._buffers for frame in buffer.frames}
         for view in self._views.plans:
             pictures.append(self._plan_picture(unit, view, planned.shots[view.position], coded))
@@ -77,8 +80,8 @@ class PicturePlanner:
         header.num_ref_idx_active[: len(lists)] = map(len, lists)
         header.modifications = buffer.modifications_for(header, poc, lists, across)
         weights = [[shot.weights.get(key_of(entry)) for entry in each] for each in lists]
-        if any(map(any, weights)):
-            header.pps = self._sets.pps[EXPLICIT]
+        if any(map(any, weights)) or header.has_explicit_weights:
+            header.pps = self._sets.pps(EXPLICIT, header.is_base_view)
             _set_weights(header, weights)
         if self._tools:
             self._tools.plan_picture(header, unit, view, lists, coded, buffer)
@@ -114,18 +117,19 @@ class PicturePlanner:
         return [first]
 
     def _header(self, unit: Unit, view: ViewPlan, list_count: int, uses_other_views: bool) -> SliceHeader:
-        sets, is_base, is_idr = self._sets, view is self._views.plans[0], unit.index == 0
+        sets, is_base, is_idr = self._sets, view is self._views.plans[0], unit.is_idr
         base_type = NalType.IDR_SLICE if is_idr else NalType.SLICE
         mvc = MvcHeader(view.position, not is_idr, unit.is_anchor, self._views.is_referenced(view, unit.is_anchor))
         return SliceHeader(
             sets.sps if is_base or sets.subset_sps is None else sets.subset_sps,
-            sets.pps[PLAIN if uses_other_views else IMPLICIT],
+            sets.pps(PLAIN if uses_other_views else IMPLICIT, is_base),
             nal_unit_type=base_type if is_base else NalType.SLICE_EXTENSION,
             nal_ref_idc=(3 if unit.level == 0 else 2) * unit.is_reference,
-            mvc=mvc if sets.subset_sps else None,
+            mvc=mvc if sets.has_prefix or not is_base else None,
             slice_type=(SliceType.I, SliceType.P, SliceType.B)[list_count],
             frame_num=self._frame_num,
-            pic_order_cnt_lsb=POC_STEP * unit.index % sets.sps.max_pic_order_cnt_lsb,
+            idr_pic_id=unit.index % 2,
+            pic_order_cnt_lsb=POC_STEP * unit.since_idr % sets.sps.max_pic_order_cnt_lsb,
             direct_spatial_mv_pred_flag=not (self._options.direct == "temporal" and is_base and bool(unit.future)),
         )
 
@@ -137,7 +141,7 @@ def _usage(shot: Shot, entry: Reference[Target]) -> int:
 
 def _set_weights(header: SliceHeader, weights: list[list[Weights | None]]) -> None:
     """Two weights that are used together may add up to 128, so gains above 1 cost B pictures a bit of precision."""
-    largest = max(gain for entries in weights for entry in entries if entry for gain in entry.gain)
+    largest = max((gain for entries in weights for entry in entries if entry for gain in entry.gain), default=1)
     log2_denom = 5 if len(weights) == 2 and largest > 1 else 6
     header.luma_log2_weight_denom = header.chroma_log2_weight_denom = log2_denom
     for which, entries in enumerate(weights):

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
-from mvcodec.encoder.options import EncoderOptions
+from mvcodec.core.errors import InputError
+from mvcodec.encoder.plan.limits import Limits
 
 _DEFAULT_GOP = {"hierarchical": 16, "ibbp": 3, "lowdelay": 1}
+_STEREO_LIST_LENGTH = 8
+"""H.7.4.3. The other view takes one of the entries."""
 
 
 @dataclass(frozen=True)
@@ -21,24 +24,47 @@ class Unit:
     future: tuple[int, ...]
     drops: int | None
     """The reference frame that makes room for this one."""
+    since_idr: int
+    """How many frames after the latest IDR picture it is shown."""
+
+    @property
+    def is_idr(self) -> bool:
+        """Whether it empties the decoder's memory: the first anchor does, and in a closed GOP each."""
+        return self.since_idr == 0
 
 
 class Structure:
     """Turns runs of frames, each ending in a key picture, into access units in coding order."""
 
-    def __init__(self, options: EncoderOptions, refs: int, view_count: int) -> None:
-        self._pyramid = options.structure == "hierarchical"
-        self.gop = 1 if options.structure == "lowdelay" else options.gop or _DEFAULT_GOP[options.structure]
-        self.gop, self.refs = min(self.gop, options.keyint), refs
-        self._keyint, self._is_stereo = options.keyint, view_count == 2
-        # H.10.2.1 allows a multi-view decoder 16 pictures for each doubling of the views. Defaults give way to that.
-        allowed = 16 * max((view_count - 1).bit_length(), 1) // view_count
-        while self.buffered > allowed and self.refs > 1 and options.refs is None:
-            self.refs -= 1
-        while self.buffered > allowed and self.gop > 1 and options.gop is None and self._pyramid:
-            self.gop //= 2
+    def __init__(self, limits: Limits, refs: int) -> None:
+        """`refs` and the distance between key pictures give way to the frames that a decoder can hold (the DPB)."""
+        options = limits.options
+        self._pyramid, self._is_timed = options.structure == "hierarchical", limits.is_timed
+        self._keyint, self._is_closed, self._is_strict = options.keyint, options.closed_gop, bool(options.target)
+        gop = (
+            1 if options.structure == "lowdelay" else min(options.gop or _DEFAULT_GOP[options.structure], self._keyint)
+        )
+        self.gop, self._allowed = gop, limits.frames_allowed
+        if self._is_strict:
+            self._allowed = min(self._allowed, 4)
+        if options.gop and (options.tools or not self._allowed):  # No level is to be met.
+            self._allowed = 16
+        while self.gop > 1 and self.reordering + 1 + self._unreferenced > self._allowed:
+            self.gop = 1 << (self.reordering - 1)
+        longest_list = _STEREO_LIST_LENGTH - 1 if limits.demands.views == 2 else refs
+        self.refs = min(refs, longest_list, max(self._allowed - self._unreferenced, 1))
+        self.notes = [
+            f"--{name} {asked} asks more of a decoder than {'any' if limits.level is None else 'this'} H.264 level "
+            f"allows for these pictures; {used} is the most"
+            for name, asked, used in (("gop", options.gop and gop, self.gop), ("refs", options.refs, self.refs))
+            if asked and used < asked
+        ]
+        if self.notes and limits.level:
+            raise InputError(self.notes[0])
         self._kept: list[int] = []
         self._anchors = [0, 0]
+        self._idr = 0
+        self._b_reference: int | None = None
         self.next_index = 0
 
     @property
@@ -51,28 +77,41 @@ class Structure:
         """max_num_ref_frames."""
         if self._keyint == 1:
             return 1
-        return self.refs if self.gop == 1 else max(self.reordering + min(self.refs, 2), self.refs + 1)
+        wanted = self.refs if self.gop == 1 else max(self.reordering + min(self.refs, 2), self.refs + 1)
+        return max(min(wanted, self._allowed - self._unreferenced), 1)
 
     @property
     def buffered(self) -> int:
         """How many of each view's pictures a decoder must hold."""
-        # edge264 counts both views of a stereo stream when it reorders, and mixes up frames with a smaller buffer.
-        return max(self.capacity + (self.reordering > 0), (2 * self.reordering - 1) * self._is_stereo)
+        return self.capacity + self._unreferenced
+
+    @property
+    def _unreferenced(self) -> int:
+        """The frames that a decoder holds beside the references.
+
+        One is kept for other views to use. With output times, every second frame that waits for its own is such.
+        """
+        return max(self.reordering > 0, self.reordering // 2 * self._is_timed)
 
     @property
     def longest_run(self) -> int:
-        """How many frames the next run may have. It stops at the next random-access point."""
+        """How many frames the next run may have. It stops at the next random-access point, or in front of an IDR."""
         if self.next_index == 0:
             return 1
-        return min(self.gop, self._anchors[-1] + self._keyint + 1 - self.next_index)
+        to_anchor = self._anchors[-1] + self._keyint - self.next_index
+        return min(self.gop, max(to_anchor, 1) if self._is_closed else to_anchor + 1)
 
     def plan(self, length: int, scene_cut: bool) -> list[Unit]:
         """The next `length` frames. The last is an anchor at a scene cut or when `keyint` frames have passed."""
+        if scene_cut and self._is_closed and length > 1:
+            return self.plan(length - 1, False) + self.plan(1, True)
         previous, key = self.next_index - 1, self.next_index + length - 1
         self.next_index += length
         is_anchor = key == 0 or scene_cut or key - self._anchors[-1] >= self._keyint
         if is_anchor:
             self._anchors = [self._anchors[-1], key]
+        if is_anchor and self._is_closed:
+            self._idr, self._kept = key, []
         units = [self._unit(key, 0, is_anchor, True)]
         if self._pyramid:
             return units + self._between(previous, key, 1)
@@ -86,12 +125,17 @@ class Structure:
         return [unit, *self._between(before, middle, level + 1), *self._between(middle, after, level + 1)]
 
     def _unit(self, index: int, level: int, is_anchor: bool, is_reference: bool) -> Unit:
+        drops = None
+        if self._is_strict and level == 0 and self._b_reference in self._kept:
+            # In the strict pyramid of a Blu-ray disc, a B picture serves only its own run.
+            drops = self._b_reference
+            self._kept.remove(drops)
         # What follows an anchor in display order uses nothing from before it, so decoding can start there.
         earliest = self._anchors[-1] if index >= self._anchors[-1] else self._anchors[0]
         past = [kept for kept in reversed(self._kept) if earliest <= kept < index][: self.refs]
         future = [kept for kept in self._kept if kept > index][: max(self.refs - 1, 1)]
-        drops = None
         if is_reference:
-            drops = self._kept.pop(0) if len(self._kept) == self.capacity else None
+            drops = self._kept.pop(0) if len(self._kept) == self.capacity else drops
             self._kept = sorted([*self._kept, index])
-        return Unit(index, level, is_anchor, is_reference, tuple(past), tuple(future), drops)
+            self._b_reference = index if level else None
+        return Unit(index, level, is_anchor, is_reference, tuple(past), tuple(future), drops, index - self._idr)

@@ -1,4 +1,5 @@
 """Rate control: the QP of each macroblock.
 
-Read `control.py` first. `steering.py` holds a bit rate, and `view_balance.py` keeps the views alike.
+Read `control.py` first. `forecast.py` foretells a picture's bits, by which `steering.py` holds a mean bit rate and
+`peaks.py` a peak rate, against the decoder's buffer in `buffers.py`. `view_balance.py` keeps the views alike.
 """

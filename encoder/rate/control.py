@@ -1,16 +1,23 @@
 """Sets each macroblock's QP: a fixed cascade, constant quality, or constant quality steered to a bit rate."""
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder.lookahead.shot import UpcomingUnit
-from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
+from mvcodec.encoder.options import DEFAULT_CRF
+from mvcodec.encoder.plan.limits import Limits
 from mvcodec.encoder.plan.structure import Unit
 from mvcodec.encoder.plan.views import ViewPlan
-from mvcodec.encoder.rate import steering
-from mvcodec.encoder.rate.steering import Forecast, PassLog, Steering
+from mvcodec.encoder.rate import forecast
+from mvcodec.encoder.rate.buffers import COARSEST
+from mvcodec.encoder.rate.forecast import Calibration, Forecast, at
+from mvcodec.encoder.rate.peaks import PeakGuard
+from mvcodec.encoder.rate.steering import OnePass, PassLog, SecondPass
 
 CASCADE = [1, 3, 4, 5, 6]
 """With a fixed QP: what each level adds to the QP of anchors."""
@@ -18,47 +25,130 @@ CRF_CASCADE = [4.0, 5.0, 5.5, 6.0, 6.5]
 """With the look-ahead: what each level adds to the quality setting before dependence lowers it."""
 CRF_ANCHOR = 3.5
 
+FEEDBACK_DELAY = 7
+"""A unit's QP may use the size of all but this many units before it. A fixed number keeps threads out of the result."""
+_SETTINGS = (-7.0, 51.0)
+"""The range in which a bit rate is sought. At its ends most QPs are 0 or 51."""
+_PRIOR_BITS = 1.0
+"""For each macroblock of a picture. With an eighth of a frame's due, it is the weight of the uncalibrated model."""
+_B_LEEWAY, _B_LEEWAY_AT_THE_END = 2.0, 6.0
+"""How far the setting of B pictures may stray from that of their key picture to meet a bit rate."""
+
+
+class Overhead(Protocol):
+    """What the stream takes beside its slices; see `Packer`."""
+
+    reserve: int
+
+    def overhead_bits(self, unit: Unit, side: Sequence[SideData]) -> float:
+        """Of one access unit."""
+
+
+class _Started(NamedTuple):
+    own: Forecast
+    """From the look-ahead alone."""
+    used: Forecast
+    """As it was given to `Calibration`."""
+    setting: float
+
 
 class RateControl:
     """`setting_for` each unit in coding order, then `spent` for each, in the same order."""
 
     def __init__(
-        self, options: EncoderOptions, fps: float, plans: Sequence[ViewPlan], first_pass: PassLog | None
+        self,
+        limits: Limits,
+        plans: Sequence[ViewPlan],
+        overhead: Overhead,
+        first_pass: PassLog | None,
+        fullness: tuple[float, float],
     ) -> None:
-        self._options, self._plans = options, plans
+        """`fullness` has the shares of the buffers that are filled at the start, and that must be at the end."""
+        options = self._options = limits.options
+        self._plans, self._overhead, self._slices = plans, overhead, options.slices
         self._setting = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None)
-        self._steering = None if options.bitrate is None else Steering(1000 * options.bitrate / fps, first_pass)
-
-    @property
-    def log(self) -> PassLog:
-        return self._steering.log if self._steering else []
+        self._key_setting = self._setting
+        self._guard = PeakGuard(limits, overhead.reserve, fullness) if limits.peaks else None
+        self._per_unit = 1000 * (options.bitrate or 0) / limits.demands.fps
+        self._steering: OnePass | SecondPass | None = None
+        if self._per_unit and first_pass:
+            self._steering = SecondPass(self._per_unit, first_pass, self._guard.buffers[0] if self._guard else None)
+        elif self._per_unit:
+            self._steering = OnePass(self._per_unit, options.keyint)
+        self._calibration = Calibration(_PRIOR_BITS * limits.demands.size + self._per_unit / 8)
+        self._in_flight: deque[_Started] = deque()
+        self._spent, self._count, self._held_back, self._units_left = 0.0, 0, 0, 4 * FEEDBACK_DELAY
+        self.log: PassLog = []
 
     @property
     def notes(self) -> list[str]:
-        """At the end: a word on a bit rate that was missed."""
-        if self._steering is None or 0.9 <= (ratio := self._steering.overshoot) <= 1.1:
-            return []
-        target = self._options.bitrate or 0
-        return [f"the stream has {ratio * target:.1f} kbit/s: --bitrate {target:g} is out of reach for this footage"]
+        """At the end: a word on a bit rate that was missed, and on a level that lowered the quality."""
+        notes, options = [], self._options
+        if options.bitrate and self._count and not 0.9 <= (ratio := self._spent / self._per_unit / self._count) <= 1.1:
+            notes.append(
+                f"the stream has {ratio * options.bitrate:.1f} kbit/s: --bitrate {options.bitrate:g} is out of reach "
+                "for this footage"
+            )
+        if self._held_back and options.maxrate is None:
+            notes.append(f"{self._held_back} of {self._count} frames got a higher QP to fit --level {options.level}")
+        return notes
 
-    @property
-    def most_in_flight(self) -> int | None:
-        """How many units may be unfinished when the next one starts."""
-        return self._steering.most_in_flight if self._steering else None
+    def most_in_flight(self, planned: UpcomingUnit) -> int | None:
+        """How many units may be unfinished when this one starts: fewer while much is unknown or little is left."""
+        if not (self._steering or self._guard):
+            return None
+        expected = self._calibration.corrected(self._forecast(planned))
+        if self._guard and not self._guard.has_room(expected, self._key_setting):
+            return 0
+        return min((self._count + len(self._in_flight)) // 4, self._units_left // 4, FEEDBACK_DELAY)
 
     def qp_map(self, planned: UpcomingUnit, plan: ViewPlan, setting: float) -> NDArray[np.float32]:
-        """The QP of each macroblock of one view."""
-        return np.clip(self._offsets(planned, plan) + np.float32(setting), 0, 51)
+        """The QP of each macroblock of one view. Only a peak rate takes it beyond 51."""
+        highest = min(setting, COARSEST) if setting > _SETTINGS[1] and self._guard else 51
+        return np.clip(self._offsets(planned, plan) + np.float32(setting), 0, highest)
 
-    def setting_for(self, upcoming: Iterable[UpcomingUnit]) -> float:
-        """The quality setting for the first of the `upcoming` units."""
-        if self._steering is None:
-            return self._setting
-        return self._steering.setting_for([planned.forecast or self._forecast(planned) for planned in upcoming])
-
-    def spent(self, picture_bits: Sequence[int], other_bits: int) -> None:
+    def setting_for(self, upcoming: Sequence[UpcomingUnit], is_ending: bool) -> tuple[float, Sequence[float | None]]:
+        """The quality setting for the first of the `upcoming` units, and the most bits for each of its pictures."""
+        most_bits: Sequence[float | None] = [None] * len(self._plans)
+        if not (self._steering or self._guard):
+            return self._setting, most_bits
+        own, is_key = [self._forecast(planned) for planned in upcoming], upcoming[0].unit.level == 0
+        used = self._steering.adapted(own) if self._steering else own
+        key = next((index for index, planned in enumerate(upcoming) if planned.unit.level == 0), 0)
+        used = [each.refined(self._key_setting) if index == key else each for index, each in enumerate(used)]
+        ahead = [self._calibration.corrected(each) for each in used]
+        pending = [
+            (at(self._calibration.corrected(each.used).curves, each.setting), each.used.other_bits)
+            for each in self._in_flight
+        ]
+        setting = self._setting
         if self._steering:
-            self._steering.spent(picture_bits, other_bits)
+            spent = self._spent + sum(bits.sum() + other_bits for bits, other_bits in pending)
+            setting = self._steering.setting_for(ahead, spent, is_ending)
+            if not is_key:
+                leeway = _B_LEEWAY_AT_THE_END if is_ending else _B_LEEWAY
+                setting = min(max(setting, self._key_setting - leeway), self._key_setting + leeway)
+            setting = min(max(setting, _SETTINGS[0]), _SETTINGS[1])
+        if self._guard:
+            wanted, setting = setting, self._guard.setting_for(setting, ahead, pending, is_ending)
+            self._held_back += setting > wanted
+            most_bits = self._guard.limits_for(ahead[0], setting, len(ahead) - 1 if is_ending else None).tolist()
+        self._in_flight.append(_Started(own[0], used[0], setting))
+        self._key_setting = setting if is_key else self._key_setting
+        self._units_left = len(ahead) - 1 if is_ending else self._units_left
+        return setting, most_bits
+
+    def spent(self, picture_bits: Sequence[int]) -> None:
+        """Take note of the oldest unit's pictures, in coding order."""
+        if not self._in_flight:
+            return
+        (own, used, setting), bits = self._in_flight.popleft(), np.array(picture_bits, float)
+        self._calibration.learn(used, setting, bits)
+        self._spent, self._count = self._spent + bits.sum() + own.other_bits, self._count + 1
+        if self._steering:
+            self.log.append((bits / at(own.curves, setting) @ own.curves + own.other_bits).astype(np.float32))
+        if self._guard:
+            self._guard.spent(bits, own.is_anchor)
 
     def _offsets(self, planned: UpcomingUnit, plan: ViewPlan) -> NDArray[np.float32]:
         return planned.shots[plan.position].qp_offsets + np.float32(self._cascade(planned.unit) + plan.qp_offset)
@@ -69,10 +159,16 @@ class RateControl:
         return CRF_ANCHOR if unit.is_anchor else CRF_CASCADE[unit.level]
 
     def _forecast(self, planned: UpcomingUnit) -> Forecast:
-        planned.forecast = Forecast(np.zeros((steering.KINDS, len(steering.SETTINGS))), [])
-        curves, kinds = planned.forecast
-        for plan in self._plans:
-            shot = planned.shots[plan.position]
-            kinds.append(steering.BETWEEN if planned.unit.level else steering.KEY if shot.matches else steering.INTRA)
-            curves[kinds[-1]] += steering.forecast_picture(kinds[-1], shot.costs, self._offsets(planned, plan))
+        if planned.forecast is None:
+            unit, kinds, curves, intra = planned.unit, list[int](), [], []
+            for plan in self._plans:
+                shot, offsets = planned.shots[plan.position], self._offsets(planned, plan)
+                kind = forecast.BETWEEN if unit.level else forecast.KEY if shot.matches else forecast.INTRA
+                kinds.append(kind + forecast.KINDS * bool(kinds))
+                curves.append(forecast.of_picture(kind, shot.costs, offsets, self._slices))
+                if unit.level == 0 and not unit.is_anchor:
+                    intra.append(forecast.of_picture(forecast.INTRA, shot.intra_costs, offsets, self._slices))
+            inherited = np.maximum(np.subtract(intra, curves), 1) if intra else None
+            other_bits = self._overhead.overhead_bits(unit, planned.side)
+            planned.forecast = Forecast(np.array(curves), np.array(kinds), other_bits, unit.is_anchor, inherited)
         return planned.forecast

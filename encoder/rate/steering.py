@@ -1,109 +1,114 @@
-"""Steers the quality setting so that the stream meets a bit rate, in one pass or two.
+"""Steers the quality setting so that the stream meets a mean bit rate, in one pass or two.
 
-A forecast is a curve: the bits at each of `SETTINGS`. Each unit gets the one setting at which all that can be foreseen
-uses up the bits that are due by then. That is the look-ahead's window or, in a second pass, the rest of the clip.
+Each unit gets the one setting at which all that can be foreseen uses up the bits that are due by then. It is worked
+out afresh each time. No error is summed but the bits themselves, so there is nothing that could wind up.
 """
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.errors import InputError
-
-Curves = NDArray[np.float64]
-
-SETTINGS = np.arange(-15.0, 70.0, 3.0)
-INTRA, KEY, BETWEEN, KINDS = range(4)
-
-# A block whose look-ahead cost is c quantiser steps takes about a * log2(1 + (c / b) ** g) bits. These a, log2(b) and g
-# were fitted on eight clips from CRF 15 to 45, and are within a quarter of the truth on most. Coding corrects the rest.
-_MODEL = np.array([[282, 5.78, 1.37], [359, 5.90, 1.47], [471, 6.34, 1.56]])
-_BINS_PER_DOUBLING, _LOWEST, _BIN_COUNT = 4, -4, 96
-_in_steps = _LOWEST + (np.arange(_BIN_COUNT)[:, None] + 0.5) / _BINS_PER_DOUBLING - SETTINGS / 6
-_BLOCK_BITS = np.array([a * np.log2(1 + np.exp2(g * (_in_steps - b))) for a, b, g in _MODEL])
-_HEADER_BITS = 100
-
-_FEEDBACK_DELAY = 3
-"""A unit's QP may use the size of all but this many units before it. A fixed number keeps threads out of the result."""
-_MEMORY = 0.95
-
-
-def forecast_picture(kind: int, costs: NDArray[np.int32], qp_offsets: NDArray[np.float32]) -> Curves:
-    """The bits of a picture whose blocks have these costs, and QPs this far above the setting."""
-    bins = (_BINS_PER_DOUBLING * (np.log2(costs + 1.0) - qp_offsets / 6 - _LOWEST)).astype(int)
-    return np.bincount(bins.clip(0, _BIN_COUNT - 1).ravel(), minlength=_BIN_COUNT) @ _BLOCK_BITS[kind] + _HEADER_BITS
-
-
-class Forecast(NamedTuple):
-    """One access unit."""
-
-    curves: Curves
-    """By kind of picture."""
-    kinds: list[int]
-    """Of its pictures, in coding order."""
-
+from mvcodec.encoder.rate.buffers import Buffer
+from mvcodec.encoder.rate.forecast import SETTINGS, Curves, Forecast, at, setting_at
 
 PassLog = list[NDArray[np.float32]]
 """For each access unit, in coding order, a curve that goes through what it really took."""
 
+_RECENT = 16
+"""So many of the latest units show what the scene costs."""
+_SCENE_GOES_ON = 24
+"""For how many frames beyond the look-ahead the latest scene is taken to last."""
+_SLACK = 0.015
+"""The share of all bits so far by which one pass may be ahead or behind, to give hard scenes more than easy ones."""
+_REPAYABLE = 0.2
+"""What the end of the look-ahead could do without, should the clip stop there."""
+_AFTER_A_CUT = 1 / 6
+"""What a frame of a new scene is taken to cost, as a share of its first."""
 
-class Steering:
-    """`setting_for` each unit in coding order, then `spent` for each, in the same order."""
 
-    def __init__(self, bits_per_unit: float, first_pass: PassLog | None) -> None:
-        self._per_unit, self._first_pass = bits_per_unit, first_pass
-        self._unstarted = np.sum(first_pass, axis=0, dtype=float) if first_pass else None
-        self._in_flight: deque[tuple[Forecast, float, Curves]] = deque()
-        """Each with its setting, and the bits that are expected of it by kind."""
-        self._actual, self._expected = np.zeros(KINDS), np.zeros(KINDS)
-        self._setting, self._spent, self._started, self._foreseen = 0.0, 0, 0, 0
-        self.log: PassLog = []
+class OnePass:
+    """Sees as far as the look-ahead, and takes the future to be like the latest scene and then like all so far."""
 
-    @property
-    def most_in_flight(self) -> int:
-        """How many units may be unfinished when the next one starts: fewer while much is unknown or little is left."""
-        return min(self._started // 4, self._foreseen // 4, _FEEDBACK_DELAY)
+    def __init__(self, bits_per_unit: float, keyint: int) -> None:
+        self._per_unit, self._keyint = bits_per_unit, keyint
+        self._started = 0
+        self._past, self._anchor = np.zeros(len(SETTINGS)), np.zeros(len(SETTINGS))
+        self._recent: deque[Curves] = deque(maxlen=_RECENT)
 
-    @property
-    def overshoot(self) -> float:
-        """The bits so far, over those that were due."""
-        return self._spent / (self._per_unit * max(len(self.log), 1))
+    def adapted(self, upcoming: list[Forecast]) -> list[Forecast]:
+        """One pass knows nothing to add."""
+        return upcoming
 
-    def setting_for(self, upcoming: Sequence[Forecast]) -> float:
-        """The quality setting for the first of the `upcoming` units."""
-        first, ahead, count = upcoming[0].curves, sum(each.curves for each in upcoming), len(upcoming)
-        if self._first_pass and self._unstarted is not None:
-            if self._started >= len(self._first_pass):
-                raise InputError("the second pass has more frames than the first")
-            logged, only_kind = self._first_pass[self._started], np.eye(KINDS, 1)
-            first, ahead, count = only_kind * logged, only_kind * self._unstarted, len(self._first_pass) - self._started
-            self._unstarted = np.maximum(self._unstarted - logged, 1)
-        # The prior keeps one picture's surprise from being taken for a law.
-        prior = self._per_unit * (min(count, 16) if self._first_pass else 0.5)
-        correction = (self._actual + prior) / (self._expected + prior)
-        pending = sum(correction @ expected for _, _, expected in self._in_flight)
-        budget = max(self._per_unit * (self._started + count) - self._spent - pending, 1)
-        setting = float(np.interp(-np.log(budget), -np.log(correction @ ahead), SETTINGS))
-        if self._started:
-            step = 0.5 + 24 / count
-            setting = min(max(setting, self._setting - step), self._setting + step)
-        self._in_flight.append((upcoming[0], setting, _at(first, setting)))
-        self._setting, self._started, self._foreseen = setting, self._started + 1, count
+    def setting_for(self, upcoming: Sequence[Forecast], spent: float, is_ending: bool) -> float:
+        """For the first of the `upcoming` units, when those before it have taken `spent` bits."""
+        totals = [each.total for each in upcoming]
+        ahead, due = np.sum(totals, axis=0), self._per_unit * (self._started + len(upcoming))
+        setting = setting_at(ahead, due - spent)
+        if not is_ending:
+            future = _SCENE_GOES_ON * self._scene(upcoming) + _SLACK * self._past
+            steady = setting_at(
+                ahead + future, due - spent + self._per_unit * (_SCENE_GOES_ON + _SLACK * self._started)
+            )
+            repayable = _REPAYABLE * np.sum(totals[(len(totals) + 1) // 2 :][-_RECENT:], axis=0)
+            setting = max(steady, setting_at(ahead - repayable, (1 + _SLACK) * due - spent))
+        self._started, self._past = self._started + 1, self._past + totals[0]
+        if upcoming[0].is_anchor:
+            self._anchor = totals[0]
+        else:
+            self._recent.append(totals[0])
         return setting
 
-    def spent(self, picture_bits: Sequence[int], other_bits: int) -> None:
-        forecast, setting, expected = self._in_flight.popleft()
-        actual = np.bincount(forecast.kinds, picture_bits, KINDS)
-        actual[forecast.kinds[0]] += other_bits
-        self.log.append(((actual / _at(forecast.curves, setting)) @ forecast.curves).astype(np.float32))
-        self._spent += sum(picture_bits) + other_bits
-        actual = np.eye(1, KINDS)[0] * actual.sum() if self._first_pass else actual
-        memory = np.where(actual > 0, _MEMORY, 1)
-        self._actual, self._expected = memory * self._actual + actual, memory * self._expected + expected * (actual > 0)
+    def _scene(self, upcoming: Sequence[Forecast]) -> Curves:
+        """A frame of the latest scene, with its share of an anchor."""
+        anchor = next((each.total for each in reversed(upcoming) if each.is_anchor), self._anchor)
+        recent = [*self._recent, *(each.total for each in upcoming[-_RECENT - 1 :] if not each.is_anchor)][-_RECENT:]
+        usual = np.mean(recent, axis=0) if recent else 0 * anchor
+        if upcoming[-1].is_anchor:
+            usual = np.maximum(usual, _AFTER_A_CUT * anchor)
+        return usual + (anchor - usual) / self._keyint
 
 
-def _at(curves: Curves, setting: float) -> Curves:
-    return np.exp([np.interp(setting, SETTINGS, np.log(np.maximum(curve, 1))) for curve in curves])
+class SecondPass:
+    """Sees to the end of the clip, by the first pass's log."""
+
+    def __init__(self, bits_per_unit: float, log: PassLog, buffer: Buffer | None) -> None:
+        """With a `buffer`, no scene is counted on for more bits than the peak rate lets it have."""
+        self._log, self._due, self._started = log, bits_per_unit * len(log), 0
+        self._possible = log if buffer is None else _within(buffer, log)
+        self._unstarted = np.sum(self._possible, axis=0, dtype=float)
+        self._planned = 0.0
+        self._prior = 4 * _RECENT * bits_per_unit
+
+    def adapted(self, upcoming: list[Forecast]) -> list[Forecast]:
+        """The forecasts, scaled to what the first pass found."""
+        logged = self._log[self._started : self._started + len(upcoming)]
+        if len(logged) < len(upcoming):
+            raise InputError("the second pass has more frames than the first")
+        return [
+            each._replace(curves=each.curves * np.maximum(curve - each.other_bits, 1) / each.curves.sum(axis=0))
+            for each, curve in zip(upcoming, logged, strict=True)
+        ]
+
+    def setting_for(self, upcoming: Sequence[Forecast], spent: float, is_ending: bool) -> float:
+        """For the first of the `upcoming` units, when those before it have taken `spent` bits."""
+        span = slice(self._started, self._started + len(upcoming))
+        possible = np.array(self._possible[span], float)
+        ahead = (np.array([each.total for each in upcoming]) * possible / self._log[span]).sum(axis=0)
+        drift = (spent + self._prior) / (self._planned + self._prior)
+        beyond = drift * np.maximum(self._unstarted - possible.sum(axis=0), 0)
+        setting = setting_at(ahead + beyond, self._due - spent)
+        self._started, self._unstarted = self._started + 1, self._unstarted - possible[0]
+        self._planned += float(at(possible[0], setting))
+        return setting
+
+
+def _within(buffer: Buffer, log: PassLog) -> PassLog:
+    """The curves, cut down to what the buffer would hold if the whole clip were coded at each setting."""
+    fullness, possible = np.full(len(SETTINGS), buffer.fullness), []
+    for curve in log:
+        possible.append(np.minimum(curve, fullness).astype(np.float32))
+        fullness = np.minimum(fullness - possible[-1] + buffer.refill, buffer.size)
+    return possible

@@ -1,7 +1,7 @@
 """The groups of options that several commands share. Importing this loads no NumPy, which keeps `--help` quick."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,14 @@ _ENCODER_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "qp": (int, "N", "fixed quantiser, from 0 (finest) to 51"),
     "crf": (float, "N", f"constant quality, from 0 (best) to 51; the default mode, at {DEFAULT_CRF:g}"),
     "bitrate": (float, "KBPS", "target for all views together, in kbit/s"),
+    "maxrate": (float, "KBPS", "peak rate of all views together, in kbit/s; the stream gets HRD parameters"),
+    "bufsize": (float, "KBIT", "the decoder's buffer for --maxrate (default: one second)"),
+    "view_maxrate": (float, "KBPS", "peak rate of the base view, and of each other view alone (default: --maxrate)"),
+    "level": (str, "N", "stay within this H.264 level, such as 4.1 (default: the lowest that the stream meets)"),
+    "target": (str, "bluray", "set all that a 3D or 2D Blu-ray disc needs"),
     "preset": (str, None, "speed against compression"),
     "keyint": (int, "N", "longest distance between random-access points, in frames"),
+    "closed_gop": (bool, None, "make each random-access point an IDR picture (default: in containers only)"),
     "gop": (int, "N", "distance between key pictures, 1 to 16"),
     "structure": (str, None, "prediction over time"),
     "inter_view": (str, None, "which pictures are predicted from another view"),
@@ -57,7 +63,9 @@ def add_encoder_arguments(parser: ArgumentParser, *, without: Collection[str] = 
         if name in without:
             continue
         flag, default = name.replace("_", "-"), getattr(EncoderOptions, name)
-        if kind is bool and not default:
+        if kind is bool and default is None:
+            group.add_argument(f"--{flag}", action=BooleanOptionalAction, help=text)
+        elif kind is bool and not default:
             group.add_argument(f"--{flag}", action="store_true", default=None, help=text)
         elif kind is bool:
             group.add_argument(f"--no-{flag}", dest=name, action="store_false", default=None, help=text)
