@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from itertools import zip_longest
 from statistics import fmean
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -132,7 +132,7 @@ class VideoMeter:
 
     def __exit__(self, *error: object) -> None:
         for name, meter in self._filters.items():
-            values = zip(self.scores, meter.finish(), strict=not error[0])
+            values: Iterable[tuple[Any, float]] = zip(self.scores, meter.finish(), strict=not error[0])
             self.scores = [score._replace(**{name: min(value, PSNR_CAP)}) for score, value in values]
 
     def add(self, reference: Frame, test: Frame) -> None:
