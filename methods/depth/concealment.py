@@ -8,17 +8,18 @@ import numpy as np
 from mvcodec.core.errors import InputError, MvcodecError
 from mvcodec.core.frame import Frame, Plane
 from mvcodec.core.syntax.side_data import SideData, SideKind
-from mvcodec.decoder.conceal.interpolation import BLOCK, MID_GREY, Mask, blocks_to_samples
+from mvcodec.decoder.conceal.interpolation import BLOCK, MID_GREY, Mask, blocks_to_samples, interpolate
 from mvcodec.decoder.conceal.picture import DamagedPicture, conceal_picture, nearest_view
-from mvcodec.methods.depth.baselines import conceal_copy, conceal_hsia, conceal_marcelino
 from mvcodec.methods.depth.guided import Evidence, conceal_guided
+from mvcodec.methods.depth.hsia import conceal_hsia
 from mvcodec.methods.depth.maps import DepthInfo, DepthScale, as_scale, check_map
+from mvcodec.methods.depth.marcelino import conceal_marcelino
 from mvcodec.methods.depth.region import conceal_region
 
 METHODS: dict[str, Callable[[Plane, Mask, Evidence], None]] = {
     "guided": conceal_guided,
     "region": lambda depth, lost, evidence: conceal_region(depth, lost),
-    "copy": lambda depth, lost, evidence: conceal_copy(depth, lost, evidence.previous),
+    "copy": lambda depth, lost, evidence: _conceal_copy(depth, lost, evidence.previous),
     "marcelino": lambda depth, lost, evidence: conceal_marcelino(depth, lost, evidence.colour),
     "hsia": lambda depth, lost, evidence: conceal_hsia(depth, lost),
 }
@@ -78,6 +79,14 @@ def conceal_depth(
     if mask.any():
         METHODS[method](restored, mask, evidence)
     return restored
+
+
+def _conceal_copy(depth: Plane, lost: Mask, previous: Plane | None) -> None:
+    """Block copy from the previous map. The first map of a video has none, and is interpolated."""
+    if previous is None:
+        interpolate(depth, lost)
+    else:
+        np.copyto(depth, previous, where=lost)
 
 
 def _sample_mask(lost: Mask, shape: tuple[int, ...]) -> Mask:
