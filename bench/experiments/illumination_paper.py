@@ -5,20 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mvcodec.bench.metrics import psnr_from_error
+from mvcodec.bench.metrics import psnr, psnr_from_error
 from mvcodec.bench.tables import text_table
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Plane, VideoFormat
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.methods.illumination.estimators.moments import fit_line
+from mvcodec.methods.illumination.estimators.overlap import global_disparity
 from mvcodec.methods.illumination.measures import describe_correction
 from mvcodec.methods.illumination.registry import open_stage
 from mvcodec.methods.illumination.tone_filters import to_plane
-from mvcodec.sequences.colour import grey_frame, grey_levels
+from mvcodec.sequences.colour import grey_frame, grey_levels, pad_to_even
 from mvcodec.sequences.images import read_image
 
 _METHODS = ("moments", "overlap")
 _BLOCK = 16
 _REACH = 100
+_FULL_WIDTH = 1300
+"""About that of Middlebury's full-size views, in whose samples the maps of every size give the disparity."""
 
 
 class _Row(NamedTuple):
@@ -47,7 +51,7 @@ def repeat_paper(folder: Path) -> list[dict[str, Any]]:
     if not rows:
         scenes = ", ".join(dict.fromkeys(row.scene for row in _PUBLISHED))
         raise InputError(f"{folder} holds none of the folders {scenes}; get them from Middlebury's 2006 stereo data")
-    return [{"published": row._asdict(), "ours": _measure(row, folder / row.scene)._asdict()} for row in rows]
+    return [{"published": row._asdict(), **_measure(row, folder / row.scene)} for row in rows]
 
 
 def describe_paper(rows: list[dict[str, Any]]) -> str:
@@ -66,10 +70,27 @@ def describe_paper(rows: list[dict[str, Any]]) -> str:
         for source in ("published", "ours")
     ]
     header = ["scene", "true a, b", "", *_METHODS, "PSNR: none / moments / overlap"]
-    return f"left = a * right + b, on luma\n\n{text_table(header, cells)}"
+    checks = [
+        [*cells[2 * index][:2], "{} / {:.1f}".format(*truth["disparities"]), line(truth["line"])]
+        + [f"{truth['block_psnr']:.2f}", " / ".join(f"{value:.2f}" for value in truth["matched_psnr"])]
+        for index, row in enumerate(rows)
+        if (truth := row["truth"])
+    ]
+    parts = ["left = a * right + b, on luma", text_table(header, cells)]
+    if checks:
+        header = [
+            *header[:2],
+            "d: found / true",
+            "ideal a, b",
+            "its PSNR",
+            "at true matches: none / moments / overlap / ideal",
+        ]
+        parts += ["With the true disparity. The ideal line is fitted to samples that both views show."]
+        parts += [text_table(header, checks)]
+    return "\n\n".join(parts)
 
 
-def _measure(row: _Row, folder: Path) -> _Row:
+def _measure(row: _Row, folder: Path) -> dict[str, Any]:
     left, right = (grey_levels(read_image(folder / f"view{view}.png")) for view in (1, 5))
     if left.shape != right.shape or min(left.shape) < _BLOCK:
         raise InputError(f"the views in {folder} differ in size or are tiny; give Middlebury's own")
@@ -88,7 +109,32 @@ def _measure(row: _Row, folder: Path) -> _Row:
         lines.append((model["gain"][0], model["offset"][0]))
         predictors.append(matched.frames[1].y)
     none, moments, overlap = (_prediction_psnr(frames[0].y, predictor) for predictor in predictors)
-    return row._replace(moments=lines[0], overlap=lines[1], psnr=(none, moments, overlap))
+    ours = row._replace(moments=lines[0], overlap=lines[1], psnr=(none, moments, overlap))
+    return {"ours": ours._asdict(), "truth": _hold_against_truth(frames[0].y, predictors, folder)}
+
+
+def _hold_against_truth(left: Plane, predictors: list[Plane], folder: Path) -> dict[str, Any] | None:
+    """What the best gain and offset would achieve, found from the true disparity; None if the scene has none."""
+    paths = [folder / f"disp{view}.png" for view in (1, 5)]
+    maps = [pad_to_even(grey_levels(read_image(path))) for path in paths if path.is_file()]
+    if [own.shape for own in maps] != [left.shape] * 2:
+        return None
+    levels_per_sample = round(_FULL_WIDTH / left.shape[1]) or 1
+    left_shifts, shifts = (np.rint(own / levels_per_sample).astype(int) for own in maps)
+    rows, columns = np.indices(left.shape)
+    there = rows, np.minimum(columns + shifts, left.shape[1] - 1)
+    shared = (shifts > 0) & (columns + shifts < left.shape[1]) & (abs(left_shifts[there] - shifts) <= 1)
+    if not shared.any():
+        return None
+    right, wanted = predictors[0], left[there][shared]
+    gain, offset = fit_line(*(np.bincount(samples, minlength=256) for samples in (right[shared], wanted)))
+    ideal = to_plane(right * gain + offset)
+    return {
+        "disparities": (global_disparity(right, left), float(shifts[shifts > 0].mean())),
+        "line": (gain, offset),
+        "block_psnr": _prediction_psnr(left, ideal),
+        "matched_psnr": [psnr(wanted, predictor[shared]) for predictor in (*predictors, ideal)],
+    }
 
 
 def _prediction_psnr(left: Plane, right: Plane) -> float:

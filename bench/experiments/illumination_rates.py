@@ -31,8 +31,13 @@ from mvcodec.sequences.video import Progress, ReadOptions
 CRFS = (20, 25, 30, 35)
 
 _MEASURE_EVERY = 8
-_VARIANTS = ("histogram-gop:space=rgb,span=12", "layers:span=16")
-"""Also measured: Lee and Yoo's own settings, and layers whose maps are not sent with each picture."""
+_VARIANTS = (
+    "histogram-gop:rule=published",
+    "histogram-gop:space=rgb,span=12",
+    "histogram-gop:space=rgb,span=12,rule=published",
+    "layers:span=16",
+)
+"""Also measured: Lee and Yoo's own rule and settings, and layers whose maps are not sent with each picture."""
 
 
 class Clip(NamedTuple):

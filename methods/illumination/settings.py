@@ -13,6 +13,7 @@ _VALUES: dict[str, Collection[str] | range] = {
     "space": ("ycbcr", "rgb"),
     "filter": tuple(UP_FILTERS),
     "filtered": ("chroma", "picture"),
+    "rule": ("middle", "published"),
     "layers": range(2, MAX_LAYERS + 1),
     "components": range(2, 17),
 }
@@ -29,6 +30,8 @@ class Settings:
     """The up-sampling filter of the pair around histogram matching."""
     filtered: str | None = None
     """Whether that pair acts on chroma alone or on the whole picture."""
+    rule: str = "middle"
+    """Which height in the cumulative histogram a level stands for: see `match_histogram`."""
     layers: int = 2
     components: int = 6
     """How many Gaussians are fitted to the depth histogram before they are merged into layers."""

@@ -15,7 +15,7 @@ from mvcodec.methods.illumination.working_space import WorkingSpace
 class Histogram(Method):
     """Gives each channel the reference's histogram, both taken over a GOP."""
 
-    accepts = ("span", "space", "filter", "filtered")
+    accepts = ("span", "space", "filter", "filtered", "rule")
 
     @cached_property
     def space(self) -> WorkingSpace:
@@ -42,14 +42,15 @@ class Histogram(Method):
         return self.space.apply([UNCHANGED], frame)[0] if self.space.whole_picture else frame
 
     def _tone_map(self, counts: Sequence[Counts] | Counts, reference_counts: Sequence[Counts] | Counts) -> ToneMap:
-        return ToneMap(tuple(map(match_histogram, counts, reference_counts)), self.space.rgb)
+        match = match_histogram_as_published if self.settings.rule == "published" else match_histogram
+        return ToneMap(tuple(map(match, counts, reference_counts)), self.space.rgb)
 
 
 class PictureHistogram(Histogram):
     """Matches each picture alone: closest between the views, but it flickers."""
 
     scope = "picture"
-    accepts = ("space", "filter", "filtered")  # type: ignore[assignment]
+    accepts = ("space", "filter", "filtered", "rule")  # type: ignore[assignment]
 
 
 class SequenceHistogram(PictureHistogram):
@@ -61,10 +62,22 @@ class SequenceHistogram(PictureHistogram):
 def match_histogram(counts: Counts, reference_counts: Counts) -> Curve:
     """Return the curve that takes each level to the one where the reference's cumulative histogram is as high.
 
-    Both histograms are over `LEVELS`. A level stands for the middle of its step in the cumulative histogram. With the
-    top of the step, which is the published rule, a view would come out half a level too bright or too dark.
+    Both histograms are over `LEVELS`. A level stands for the middle of its step in the cumulative histogram, which
+    leaves the mean unbiased.
     """
     used = np.flatnonzero(counts)
     middles = (np.cumsum(counts) - counts / 2)[used] / counts.sum()
     targets = np.searchsorted(np.cumsum(reference_counts) / reference_counts.sum(), middles)
     return Curve.through(LEVELS[used], LEVELS[targets])
+
+
+def match_histogram_as_published(counts: Counts, reference_counts: Counts) -> Curve:
+    """Return the curve that takes each level v to the u for which c_R[u] <= c_D[v] <= c_R[u + 1].
+
+    c_D and c_R are the cumulative histograms of the view and the reference. Where several levels fit, because c_R
+    equals c_D[v] there, the one at which it gets there is taken.
+    """
+    used = np.flatnonzero(counts)
+    heights, reference = np.cumsum(counts)[used] / counts.sum(), np.cumsum(reference_counts) / reference_counts.sum()
+    reaching = np.searchsorted(reference, heights)
+    return Curve.through(LEVELS[used], LEVELS[reaching] - (reference[reaching] > heights))

@@ -94,3 +94,6 @@ def test_overlap_recovers_the_papers_mismatches(command):
     for row in known:
         assert row["overlap"][0] == pytest.approx(row["mismatch"][0], abs=0.02)
         assert row["overlap"][1] == pytest.approx(row["mismatch"][1], abs=2)
+    for truth in (row["truth"] for row in rows):
+        assert truth["disparities"][0] == pytest.approx(truth["disparities"][1], rel=0.15)
+        assert max(truth["matched_psnr"]) < truth["matched_psnr"][-1] + 0.02

@@ -6,11 +6,12 @@ import weakref
 import numpy as np
 import pytest
 
+import mvcodec
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.methods.illumination.estimators.disparity import estimate_disparity
-from mvcodec.methods.illumination.estimators.histogram import match_histogram
+from mvcodec.methods.illumination.estimators.histogram import match_histogram, match_histogram_as_published
 from mvcodec.methods.illumination.estimators.mixture import Component, belong_together, split_depth
 from mvcodec.methods.illumination.estimators.overlap import global_disparity
 from mvcodec.methods.illumination.measures import flicker
@@ -246,3 +247,26 @@ def test_bad_methods_are_refused(method, words):
 def test_matching_by_sequence_needs_its_first_reading():
     with pytest.raises(InputError, match="reads the input twice"):
         open_stage("histogram-sequence", CLIP.format, 2, EncoderOptions()).push(PAIRS[0])
+
+
+def test_the_published_rule_meets_the_papers_inequality():
+    random = np.random.default_rng(1)
+    counts, wanted = np.zeros((2, len(LEVELS)), np.int64)
+    inside = (LEVELS >= 20) & (LEVELS < 230)
+    for own in (counts, wanted):
+        own[inside] = random.integers(0, 4, inside.sum()) * random.integers(1, 50, inside.sum())
+    own, reference = (np.cumsum(histogram) / histogram.sum() for histogram in (counts, wanted))
+    used = np.flatnonzero(counts)
+    targets = match_histogram_as_published(counts, wanted)(LEVELS[used]).astype(int) - LEVELS[0]
+    assert np.all((reference[targets] <= own[used]) & (own[used] <= reference[targets + 1]))
+    assert np.array_equal(match_histogram_as_published(counts, counts)(LEVELS[used]), LEVELS[used])
+
+
+def test_the_rule_is_a_setting_and_the_published_one_comes_out_darker():
+    clip = mvcodec.SyntheticClip(96, 64, frame_count=1, gains=(1, 0.8), offsets=(0, 20), noise=2)
+    middle, published = (
+        mvcodec.correct([clip.view(0), clip.view(1)], method=f"histogram-gop:rule={rule}").views[1][0].y.mean()
+        for rule in ("middle", "published")
+    )
+    assert middle == pytest.approx(clip.view(0)[0].y.mean(), abs=0.1)
+    assert 0 < middle - published < 1
