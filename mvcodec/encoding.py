@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from io import BytesIO
 from os import PathLike
-from typing import Self, Unpack
+from pathlib import Path
+from typing import BinaryIO, Self, Unpack
 
 import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.encoder.options import EncoderOptions
+from mvcodec.encoder.plan.bluray import split_tracks
 from mvcodec.encoder.stream import Packet
 from mvcodec.keywords import EncodeKeywords, EncoderKeywords
 from mvcodec.methods.depth.reading import open_maps, with_maps
@@ -19,8 +22,8 @@ from mvcodec.sequences.arrays import Picture, natural_format, to_frame
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
 from mvcodec.sequences.video import Progress, ReadOptions
-from mvcodec.sequences.writing import ViewWriter
-from mvcodec.stream_file import LEVEL_TOO_LOW, StreamFile, apply_corrections
+from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, ViewWriter
+from mvcodec.stream_file import LEVEL_TOO_LOW, StreamFile, apply_corrections, check_plain_stream_name
 from mvcodec.summary import EncodeSummary
 
 
@@ -53,22 +56,39 @@ def encode_file(
     passes: int = 1,
     recon: PathName | None = None,
     progress: Progress | None = None,
+    dependent: PathName | None = None,
     **options: Unpack[EncodeKeywords],
 ) -> EncodeSummary:
     """Encode like `encode`, but to a `.264`, `.mp4` or `.mkv` file, in memory that does not grow with the length.
 
     `recon` is a pattern for the encoder's reconstruction of the colour views. `progress(done, total)` is called for
     each frame of each pass. The files appear, or replace old ones, only when all has succeeded.
+
+    With `target="bluray"`, `dependent` names a `.mvc` file for the second view, and `output` gets the base view alone.
     """
+    is_container = Path(output).suffix.lower() in CONTAINER_EXTENSIONS
+    if is_container and options.get("closed_gop") is None:
+        options["closed_gop"] = True  # Players and editors seek and cut at the pictures that a container marks.
     job = _Job(views, depth, passes, options)
+    if dependent is not None and (is_container or not options.get("target") or job.views.count != 2):
+        raise InputError("--dependent needs two views, --target bluray, and an output named .264")
     with Outputs(job.paths) as outputs, ExitStack() as files:
         file = files.enter_context(closing(StreamFile(output, job.views.format.fps, outputs)))
         receivers: list[Receiver] = [file.write]
+        if dependent is not None:
+            check_plain_stream_name(dependent)
+            receivers = [partial(_write_tracks, file, files.enter_context(outputs.open(dependent)))]
         if recon is not None:
             receivers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
         pipeline = job.run(receivers, progress, recon is not None)
         pipeline.summary.notes += file.finish(pipeline.corrections)
     return pipeline.summary
+
+
+def _write_tracks(base_file: StreamFile, dependent_file: BinaryIO, packet: Packet) -> None:
+    base, dependent = split_tracks(packet.data)
+    base_file.write(packet._replace(data=base))
+    dependent_file.write(dependent)
 
 
 class _Job:

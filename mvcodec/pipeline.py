@@ -119,6 +119,7 @@ class Pipeline:
             self.summary.notes += self._stage.notes
         self._emit(self._encoder.drain())
         self.summary.notes += self._encoder.notes
+        self.summary.level = self._encoder.level
 
     def close(self) -> None:
         self._encoder.close()

@@ -50,6 +50,8 @@ class EncodeSummary:
     bytes: int = 0
     notes: list[str] = field(default_factory=list)
     """What was converted on the way in, and what else the user should know about the stream."""
+    level: str | None = None
+    """The H.264 level of the finished stream, such as 4.1; None if it meets none."""
 
     def kbps(self, bits: int | None = None) -> float:
         """The rate of the whole stream, or of `bits` of it, in kbit/s."""

@@ -5,6 +5,9 @@ from fractions import Fraction
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import UNSPECIFIED, VideoFormat
+from mvcodec.core.syntax.nal import START_CODE, NalSplitter, NalType, NalUnit
+from mvcodec.core.syntax.pps import read_pps
+from mvcodec.core.syntax.sei import SeiType
 from mvcodec.encoder.options import EncoderOptions
 
 PICTURE_SHARE = 0.5
@@ -17,6 +20,8 @@ _SLICES = {1: 4, 2: 6}
 """The fewest, by the number of views."""
 _GOP, _REFS = 4, 2
 _BT709 = 1
+_DEPENDENT_DELIMITER = 24
+"""The NAL unit type that starts each access unit in the track of the second view."""
 
 
 def fit(format: VideoFormat, view_count: int, options: EncoderOptions) -> tuple[VideoFormat, EncoderOptions]:
@@ -50,6 +55,23 @@ def fit(format: VideoFormat, view_count: int, options: EncoderOptions) -> tuple[
         view_maxrate=view_maxrate,
         bufsize=options.bufsize or most["bufsize"],
     )
+
+
+def split_tracks(access_unit: bytes) -> tuple[bytes, bytes]:
+    """An access unit of a 3D disc's stream as the `.264` file has it, and as the `.mvc` file has it."""
+    base, dependent = [], []
+    for data in NalSplitter().feed(access_unit + START_CODE):
+        kind = data[0] & 31
+        if kind == NalType.DELIMITER:
+            dependent.append(b"\0" + START_CODE + bytes([_DEPENDENT_DELIMITER]) + data[1:])
+        is_dependent = (
+            kind in (NalType.SUBSET_SPS, NalType.SLICE_EXTENSION)
+            or (kind == NalType.PPS and read_pps(NalUnit.parse(data)).seq_parameter_set_id > 0)
+            or (kind == NalType.SEI and data[1] == SeiType.MVC_SCALABLE_NESTING)
+        )
+        # The start codes keep their lengths, since the HRD has counted them.
+        (dependent if is_dependent else base).append(b"\0" * (kind != NalType.SEI) + START_CODE + data)
+    return b"".join(base), b"".join(dependent)
 
 
 def _check_format(format: VideoFormat, view_count: int) -> None:

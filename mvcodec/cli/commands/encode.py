@@ -7,6 +7,7 @@ examples:
   mvcodec encode left.mp4 right.mp4 -o stereo.264
   mvcodec encode cam*.y4m -o rig.264 --qp 30 --keyint 16 --recon 'recon{view}.y4m'
   mvcodec encode film.mkv --packing side-by-side -o film_mvc.mkv --bitrate 4000 --passes 2
+  mvcodec encode left.mov right.mov -o film.264 --dependent film.mvc --target bluray --crf 16
   mvcodec encode l.yuv r.yuv --size 1024x768 --depth dl.yuv dr.yuv --disparity-scale 0.25 -o depth.264
 """
 
@@ -25,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("views", nargs="+", metavar="VIEW", help="the cameras' footage, from left to right")
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help=".264, .mp4 or .mkv, or - for a pipe")
     parser.add_argument("--recon", metavar="PATTERN", help="also write the reconstruction; {view} is the position")
+    parser.add_argument("--dependent", metavar="OUT.mvc", help="with --target bluray: a file for the second view")
     parser.add_argument("--passes", type=int, default=1, metavar="1|2", help="two passes meet --bitrate more closely")
     console.add_report_arguments(parser)
     arguments.add_encoder_arguments(parser)
@@ -49,6 +51,7 @@ def run(args: Namespace) -> int:
             passes=args.passes,
             recon=args.recon,
             progress=update,
+            dependent=args.dependent,
             depth_qp_offset=args.depth_qp_offset,
             depth_scale=arguments.read_depth_scale(args),
             **arguments.input_settings(args),
@@ -58,7 +61,9 @@ def run(args: Namespace) -> int:
     result = {"output": args.output, **asdict(summary), "fps": float(summary.fps), "kbps": summary.kbps()}
     result |= {"seconds": seconds, "frames_per_second": summary.frames / seconds}
     console.note(args, *summary.notes)
-    console.report(args, result, _describe(args.output, summary, seconds), outputs=[args.output, args.recon])
+    console.report(
+        args, result, _describe(args.output, summary, seconds), outputs=[args.output, args.recon, args.dependent]
+    )
     return 0
 
 
@@ -79,5 +84,6 @@ def _describe(output: str, summary: "EncodeSummary", seconds: float) -> str:
         f"{console.table(['view', 'bits', 'kbit/s', 'QP', 'PSNR Y', 'Cb', 'Cr'], rows)}\n"
         f"{'standard output' if output == '-' else output}: {console.counted(cameras, 'view')}, "
         f"{console.counted(summary.frames, 'frame')} of {summary.width}x{summary.height}, {summary.bytes} bytes, "
-        f"{summary.kbps():.1f} kbit/s, in {seconds:.1f} s ({summary.frames / seconds:.1f} frames/s)"
+        f"{summary.kbps():.1f} kbit/s, {f'level {summary.level}' if summary.level else 'no level'}, "
+        f"in {seconds:.1f} s ({summary.frames / seconds:.1f} frames/s)"
     )
