@@ -18,7 +18,8 @@ WHOLE, ROWS, COLUMNS, QUARTERS = range(4)
 # Macroblock.coded: one bit for each luma block, then these.
 CODED_CB_AC, CODED_CR_AC, CODED_LUMA_DC, CODED_CB_DC, CODED_CR_DC = 16, 20, 24, 25, 26
 ALL_CODED = (1 << 27) - 1
-LUMA_BITS = 0xFFFF | 1 << CODED_LUMA_DC
+LUMA_BLOCKS = 0xFFFF
+LUMA_BITS = LUMA_BLOCKS | 1 << CODED_LUMA_DC
 
 # Macroblock.filtered_edges
 INNER_EDGES, LEFT_EDGE, TOP_EDGE = 1, 2, 4
@@ -31,6 +32,9 @@ CODING_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], 
 QUADRANT_OF = CODING_ORDER >> 2
 FIRST_BLOCK = np.array([0, 2, 8, 10], np.uint8)
 """Each quadrant's top left block."""
+
+PART_STARTS = np.array([0b0001, 0b0101, 0b0011, 0b1111], np.uint8)
+"""By partition: one bit for each corner (x + 2 y) at which a part begins."""
 
 QUADRANT_BITS = 0x33
 """The bits of quadrant 0 in `coded`; shift by `FIRST_BLOCK` for the others."""
@@ -57,6 +61,8 @@ class Macroblock(Record):
     qp: U8
     """QPY as the deblocking filter sees it: 0 for I_PCM."""
     transform_8x8: bool
+    is_field: bool
+    """Whether its rows are those of one field. Its vertical vectors then count those rows."""
     luma_mode: U8
     """Intra16x16PredMode."""
     chroma_mode: U8
@@ -99,6 +105,7 @@ def blank_macroblock(mb: Macroblock) -> None:
 
 @inline
 def is_intra(mb: Macroblock) -> bool:
+    """Whether it is predicted from its own picture, or sent as samples."""
     return mb.kind >= I_4X4
 
 
@@ -110,11 +117,13 @@ def make_mv(x: int, y: int) -> int:
 
 @inline
 def mv_x(mv: int) -> int:
+    """The horizontal part of a vector from `make_mv`."""
     return i16(mv)
 
 
 @inline
 def mv_y(mv: int) -> int:
+    """The vertical part of a vector from `make_mv`."""
     return mv >> 16
 
 
@@ -139,4 +148,4 @@ def part_size(partition: int, whole: int) -> tuple[int, int]:
 @inline
 def is_part_start(partition: int, corner: int) -> bool:
     """Whether a part begins at `corner` (x + 2 y) of the square."""
-    return ((0xF351 >> 4 * partition) >> corner) & 1 != 0
+    return (PART_STARTS[partition] >> corner) & 1 != 0

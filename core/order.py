@@ -16,6 +16,10 @@ class PictureOrder(NamedTuple):
         """PicOrderCnt of the frame."""
         return min(self)
 
+    def of(self, parity: int | None) -> int:
+        """PicOrderCnt of a field, or for None of the frame."""
+        return min(self) if parity is None else self[parity]
+
 
 class OrderCounter:
     """Carries what the next picture's order count depends on."""
@@ -27,7 +31,8 @@ class OrderCounter:
     def advance(self, header: SliceHeader) -> PictureOrder:
         """The order count of the next picture in coding order, as used while that picture is decoded.
 
-        Once a picture with memory management control operation 5 is decoded, its count becomes 0.
+        A field has its own count in both places. Once a picture with memory management control operation 5 is decoded,
+        its count becomes 0.
         """
         if header.is_idr:
             self._msb = self._lsb = self._frame_num = self._frame_num_offset = 0
@@ -35,6 +40,8 @@ class OrderCounter:
             self._frame_num_offset += header.sps.max_frame_num
         self._frame_num = header.frame_num
         order = (self._signalled, self._cyclic, self._in_coding_order)[header.sps.pic_order_cnt_type](header)
+        if header.field_pic_flag:
+            order = PictureOrder(*[order.of(header.parity)] * 2)
         if header.resets_references:
             self._msb = self._frame_num = self._frame_num_offset = 0
             self._lsb = order.top - order.frame

@@ -1,13 +1,17 @@
-"""Pictures as kernels see them: whole macroblocks, a border all round, and Cb and Cr interleaved."""
+"""Pictures as kernels see them: whole macroblocks, a border all round, and Cb and Cr interleaved.
 
+A field is a picture too. It has no memory of its own, but uses every second row of its frame's samples and records.
+"""
+
+import ctypes
 import itertools
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mvcodec.core.frame import Frame, Plane
-from mvcodec.core.jit import I16, I32, U8, U16, Ptr, Record, array, inline, kernel, records
+from mvcodec.core.jit import I16, I32, U8, U16, Ptr, Record, Switch, array, inline, kernel, records
 from mvcodec.core.macroblock import Macroblock
 from mvcodec.core.pool import Pool
 from mvcodec.core.simd import even, interleave, load, observe, odd, pause, publish, splat, store, unlikely, view
@@ -17,6 +21,12 @@ BORDER_X, BORDER_Y = 48, 36
 
 COMPLETE = 1 << 30
 """`Picture.rows_done` of a finished picture."""
+
+INTERLACED = Switch("interlaced")
+"""On in the copy of the kernels that decodes sequences which may have fields. Elsewhere its branches fold away."""
+
+# Picture.coding (Table 8-7): a frame of frame macroblocks, two field pictures, or an MBAFF frame.
+AS_FRAME, AS_FIELDS, AS_PAIRS = range(3)
 
 _ids = itertools.count()
 
@@ -35,6 +45,14 @@ class Picture(Record):
     height_in_mbs: int
     mbs: Ptr[Macroblock]
     id: int
+    """A multiple of 4 for a frame; see `field_id`."""
+    coding: int
+    """Of a frame in a sequence that may have fields."""
+    is_field: bool
+    parity: int
+    """1 for a bottom field."""
+    frame: "Picture"
+    """The frame of a field."""
     chroma_qp_offsets: Ptr[I32] = array(2)
     rows_done: Ptr[I32] = array(1)
     """How many luma rows are final, border included. Threads that predict from the picture wait on it."""
@@ -63,8 +81,18 @@ class Picture(Record):
 
     def restart(self) -> None:
         """Begin a new picture in this memory."""
-        self.id = next(_ids) % 0x7FFFFFFF + 1
+        self.id = 4 * (next(_ids) % 0x1FFFFFFF + 1)
         self.rows_done[0], self.is_held, self.learnt = 0, False, None  # type: ignore[assignment]
+
+    def field(self, parity: int) -> "Picture":
+        """The top (0) or the bottom (1) field of a frame that has been restarted."""
+        field = Picture(stride=2 * self.stride, width=self.width, height=self.height // 2, frame=self, parity=parity)
+        field.width_in_mbs, field.height_in_mbs = self.width_in_mbs, self.height_in_mbs // 2
+        field.id, field.is_field = field_id(self.id, parity), True
+        luma, chroma, mbs = cast(Any, self.luma), cast(Any, self.chroma), cast(Any, self.mbs)
+        field.luma, field.chroma, skipped = luma[parity::2], chroma[parity::2], parity * self.width_in_mbs
+        field.mbs = cast(Any, Macroblock * (len(mbs) - skipped)).from_buffer(mbs, skipped * ctypes.sizeof(Macroblock))
+        return field
 
     def abandon(self) -> None:
         """Let the threads that wait for its rows go on, although it is not finished."""
@@ -102,6 +130,30 @@ class PicturePool(Pool[Picture]):
         picture = super().take()
         picture.restart()
         return picture
+
+
+@inline
+def field_id(identity: int, parity: int) -> int:
+    """The id of a field, from that of its frame."""
+    return identity + 1 + parity
+
+
+@inline
+def frame_id(identity: int) -> int:
+    """The id of a frame, from its own or from that of one of its fields."""
+    return identity & ~3
+
+
+@inline
+def frame_of(picture: Picture) -> Picture:
+    """The picture itself, unless it is a field."""
+    return picture.frame if picture.is_field else picture
+
+
+@inline
+def row_of_records(picture: Picture, mb_y: int) -> Ptr[Macroblock]:
+    """The records of one row of macroblocks."""
+    return picture.mbs + mb_y * picture.width_in_mbs * (2 if INTERLACED and picture.is_field else 1)
 
 
 @kernel
@@ -161,7 +213,10 @@ def _repeat_row(row: Ptr[U8], step: int, count: int) -> None:
 
 @kernel
 def extend_borders(picture: Picture, first: int, end: int) -> None:
-    """Repeat the edge samples of luma rows `first` to `end` (both even), and of their chroma, through the border."""
+    """Repeat the edge samples of luma rows `first` to `end` (both even), and of their chroma, through the border.
+
+    The border above and below belongs to the frame, so a field leaves it alone.
+    """
     stride, width = picture.stride, picture.width
     for y in range(first, end):
         row = picture.luma + y * stride
@@ -171,6 +226,8 @@ def extend_borders(picture: Picture, first: int, end: int) -> None:
         pairs = view(picture.chroma + y * stride, U16)
         store(pairs - BORDER_X // 2, splat(pairs[0], U16, BORDER_X // 2))
         store(pairs + (width >> 1), splat(pairs[(width >> 1) - 1], U16, BORDER_X // 2))
+    if picture.is_field:
+        return
     if first == 0:
         _repeat_row(picture.luma - BORDER_X, -stride, BORDER_Y)
         _repeat_row(picture.chroma - BORDER_X, -stride, BORDER_Y // 2)
@@ -183,11 +240,14 @@ def extend_borders(picture: Picture, first: int, end: int) -> None:
 def wait_for_rows(picture: Picture, rows: int) -> None:
     """Block until another thread has finished the picture's first `rows` luma rows."""
     while unlikely(observe(picture.rows_done) < rows):
+        if INTERLACED and picture.is_field and observe(picture.frame.rows_done) >= 2 * rows:
+            return
         pause()
 
 
 @kernel
 def wait_until_complete(picture: Picture) -> None:
+    """Block until another thread has finished the frame."""
     wait_for_rows(picture, COMPLETE)
 
 

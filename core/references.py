@@ -1,10 +1,11 @@
 """One view's reference frames: marking (8.2.5) and list construction (8.2.4, H.8.2).
 
-The picture type is left open, so that the encoder mirrors the decoder with the same code.
+The picture type is left open, so that the encoder mirrors the decoder with the same code. `field_references.py` adds
+what field pictures need.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from mvcodec.core.syntax.slice_header import Marking, Modification, SliceHeader, SliceType
@@ -14,7 +15,7 @@ P = TypeVar("P")
 
 @dataclass(eq=False)
 class Reference(Generic[P]):
-    """A frame that can stand in a reference list."""
+    """A frame or a field that can stand in a reference list."""
 
     picture: P | None
     """None for a frame that only fills a gap in frame_num."""
@@ -26,6 +27,10 @@ class Reference(Generic[P]):
     """Of another view in the same access unit, and so neither short-term nor long-term (H.8.4)."""
     view_step: int = 0
     """Its view_id less that of the picture whose list it is in."""
+    parity: int | None = None
+    """Of a field."""
+    fields: dict[int, "Reference[P]"] = field(default_factory=dict)
+    """Of a frame in a sequence that may have fields: those that are marked as used for reference, by parity."""
 
     @property
     def long_term(self) -> bool:
@@ -40,7 +45,7 @@ InterView = Sequence[Sequence[Reference[P] | None]]
 
 
 class ReferenceBuffer(Generic[P]):
-    """The frames of one view that are marked as used for reference."""
+    """The frames of one view that are marked as used for reference: its part of the decoded picture buffer (DPB)."""
 
     def __init__(self) -> None:
         self.frames: list[Reference[P]] = []
@@ -59,16 +64,12 @@ class ReferenceBuffer(Generic[P]):
         if not header.nal_ref_idc:
             return True
         current, consistent = Reference(picture, poc, header.frame_num), True
-        capacity = max(header.sps.max_num_ref_frames, 1)
         if header.is_idr:
             self.frames = []
             current.long_term_frame_idx = 0 if header.long_term_reference_flag else None
         for marking in header.markings or ():
             consistent &= self._apply(marking, header, current)
-        while len(self.frames) >= capacity:  # The sliding window (8.2.5.3), which also bounds a damaged stream.
-            short_term = self._short_term(header)
-            consistent &= header.markings is None and bool(short_term)
-            self.frames.remove(short_term[-1] if short_term else self.frames[0])
+        consistent &= self._make_room(header)
         self.frames.append(current)
         self.previous_frame_num = current.frame_num
         return consistent
@@ -119,15 +120,18 @@ class ReferenceBuffer(Generic[P]):
         return steps
 
     def _temporal_lists(self, header: SliceHeader, poc: int) -> list[list[Reference[P]]]:
+        """8.2.4.2: P lists go back in coding order, B lists outwards in time. Long-term frames come last."""
         if header.is_idr or not header.list_count:
             return [[], []]
-        long_term = sorted((f for f in self.frames if f.long_term), key=lambda f: f.long_term_frame_idx or 0)
+        short_term, by_index = self._usable(header, False), sorted(self._usable(header, True), key=_long_term_index)
+        long_term = self._entries(header, by_index, True)
         if header.slice_type != SliceType.B:
-            return [self._short_term(header) + long_term]
-        ordered = sorted((f for f in self.frames if not f.long_term and f.poc is not None), key=lambda f: f.poc or 0)
-        past = sum((frame.poc or 0) <= poc for frame in ordered)
-        before, after = ordered[:past][::-1], ordered[past:]
-        list0, list1 = before + after + long_term, after + before + long_term
+            return [self._entries(header, sorted(short_term, key=lambda f: -_pic_num(f, header)), False) + long_term]
+        ordered = sorted([f for f in short_term if f.poc is not None], key=lambda f: f.poc or 0)
+        before = [frame for frame in reversed(ordered) if (frame.poc or 0) <= poc]
+        after = ordered[len(before) :]
+        list0 = self._entries(header, before + after, False) + long_term
+        list1 = self._entries(header, after + before, False) + long_term
         if len(list1) > 1 and list0 == list1:
             list1[:2] = list1[1], list1[0]
         return [list0, list1]
@@ -137,13 +141,13 @@ class ReferenceBuffer(Generic[P]):
     ) -> ReferenceList[P]:
         """The frame that each step of a modification names (8.2.4.3, H.8.2.2)."""
         targets: ReferenceList[P] = []
-        frame_num, view_index = header.frame_num, -1
+        pic_num, view_index = header.curr_pic_num, -1
         for idc, value in steps:
             if idc < 2:
-                frame_num = (frame_num + (value + 1 if idc else -value - 1)) % header.sps.max_frame_num
-                targets.append(self._find_short_term(frame_num))
+                pic_num = (pic_num + (value + 1 if idc else -value - 1)) % header.max_pic_num
+                targets.append(self._named(header, pic_num, False))
             elif idc == 2:
-                targets.append(self._find_long_term(value))
+                targets.append(self._named(header, value, True))
             elif inter_view:
                 view_index = (view_index + (value + 1 if idc == 5 else -value - 1)) % len(inter_view)
                 targets.append(inter_view[view_index])
@@ -156,9 +160,7 @@ class ReferenceBuffer(Generic[P]):
         operation, named = marking.memory_management_control_operation, current
         if operation <= 3:
             frame_num = (header.frame_num - marking.difference_of_pic_nums_minus1 - 1) % header.sps.max_frame_num
-            found = self._find_short_term(frame_num)
-            if operation == 2:
-                found = self._find_long_term(marking.long_term_pic_num)
+            found = self._named(header, marking.long_term_pic_num if operation == 2 else frame_num, operation == 2)
             if found is None:
                 return False
             named = found
@@ -175,15 +177,34 @@ class ReferenceBuffer(Generic[P]):
             current.frame_num = current.poc = 0
         return True
 
-    def _short_term(self, header: SliceHeader) -> list[Reference[P]]:
-        """The short-term frames, the latest first."""
-        return sorted((f for f in self.frames if not f.long_term), key=lambda f: -_pic_num(f, header))
+    def _make_room(self, header: SliceHeader) -> bool:
+        """The sliding window (8.2.5.3). It also bounds a damaged stream, and then gives False."""
+        consistent = True
+        while len(self.frames) >= max(header.sps.max_num_ref_frames, 1):
+            short_term = [frame for frame in reversed(self.frames) if not frame.long_term]
+            consistent &= header.markings is None and bool(short_term)
+            self.frames.remove(min(short_term, key=lambda f: _pic_num(f, header), default=self.frames[0]))
+        return consistent
 
-    def _find_short_term(self, frame_num: int) -> Reference[P] | None:
-        return next((f for f in reversed(self.frames) if f.frame_num == frame_num and not f.long_term), None)
+    def _usable(self, header: SliceHeader, long_term: bool) -> list[Reference[P]]:
+        """The frames that give the picture's lists their short-term or their long-term entries."""
+        return [frame for frame in self.frames if (frame.long_term_frame_idx is not None) == long_term]
 
-    def _find_long_term(self, index: int) -> Reference[P] | None:
-        return next((f for f in self.frames if f.long_term_frame_idx == index), None)
+    def _entries(self, header: SliceHeader, frames: list[Reference[P]], long_term: bool) -> list[Reference[P]]:
+        """The list entries that these frames give."""
+        return frames
+
+    def _named(self, header: SliceHeader, number: int, long_term: bool) -> Reference[P] | None:
+        """What a LongTermPicNum names, or a PicNum modulo MaxPicNum."""
+        wanted = number if long_term else None
+        for frame in reversed(self.frames):
+            if frame.long_term_frame_idx == wanted and (long_term or frame.frame_num == number):
+                return frame
+        return None
+
+
+def _long_term_index(frame: Reference[P]) -> int:
+    return max(each.long_term_frame_idx or 0 for each in (frame, *frame.fields.values()))
 
 
 def _pic_num(frame: Reference[P], header: SliceHeader) -> int:

@@ -11,7 +11,7 @@ from mvcodec.core.macroblock import (
     Macroblock,
     blank_macroblock,
 )
-from mvcodec.core.picture import Picture
+from mvcodec.core.picture import INTERLACED, Picture, row_of_records
 from mvcodec.core.references import Reference
 from mvcodec.core.residual.quantisation import level_scales
 from mvcodec.core.simd import i8, load, splat, store, view, where
@@ -74,6 +74,17 @@ class Slice(Record):
     alpha_offset: int
     beta_offset: int
     scales: Ptr[I32]
+    left_differs: bool
+    """This and the next four fields are for MBAFF frames: whether the left pair is of the other kind."""
+    upper_left: Macroblock
+    lower_left: Macroblock
+    left_places: Ptr[U8] = array(16)
+    converted: Ptr[Macroblock] = array(5)
+    """Copies of the neighbours of the other kind; see `core/predict/pairs.py`."""
+    colocated: Macroblock = embedded()
+    """The same for the co-located macroblock."""
+    colocated_parity: int
+    """The field of the first frame in list 1 that is nearer in time."""
     unavailable: Macroblock = embedded()
     """Stands in for each neighbour outside the picture or the slice, with values that make the contexts right."""
     lists: Ptr[Ptr[ListEntry]] = array(2, MAX_LIST)
@@ -81,7 +92,10 @@ class Slice(Record):
     def configure(
         self, header: SliceHeader, picture: Picture, poc: int, lists: Sequence[Sequence[Reference[Picture]]]
     ) -> None:
-        """Take a slice's settings. Every entry of `lists` must have a picture of the current size."""
+        """Take a slice's settings. Every entry of `lists` must have a picture of the current size.
+
+        An MBAFF slice is also configured for each field, with two entries for each of the frame's (8.4.2.1).
+        """
         sps, pps = header.sps, header.pps
         self.picture, self.poc, self.first_mb, self.list_count = (
             picture,
@@ -90,6 +104,7 @@ class Slice(Record):
             header.list_count,
         )
         picture.chroma_qp_offsets[0], picture.chroma_qp_offsets[1] = pps.chroma_qp_offsets
+        self.left_differs, entries_per_weight = False, 2 if picture.is_field and header.is_mbaff else 1
         self.direct_spatial = header.direct_spatial_mv_pred_flag
         self.direct_8x8_inference = sps.direct_8x8_inference_flag
         self.constrained_intra, self.transform_8x8_mode = pps.constrained_intra_pred_flag, pps.transform_8x8_mode_flag
@@ -108,8 +123,9 @@ class Slice(Record):
                 entry.picture, entry.poc = reference.picture, reference.poc or 0
                 entry.long_term, entry.inter_view, entry.weighted = reference.long_term, reference.inter_view, False
                 entry.view_step = reference.view_step
-            for index, given in enumerate(header.weights[which] if header.has_explicit_weights else ()):
-                set_weights(self.lists[which][index], given, header)
+            weights = header.weights[which] if header.has_explicit_weights else ()
+            for index in range(entries_per_weight * len(weights)):
+                set_weights(self.lists[which][index], weights[index // entries_per_weight], header)
         _derive_constants(self)
 
 
@@ -152,14 +168,17 @@ def _derive_constants(s: Slice) -> None:
 
 
 @inline
-def _neighbour(s: Slice, address: int, inside: bool) -> Macroblock:
-    return s.picture.mbs[address] if inside and address >= s.first_mb else s.unavailable
+def _neighbour(s: Slice, mb_x: int, mb_y: int, inside: bool) -> Macroblock:
+    in_slice = inside and mb_y * s.picture.width_in_mbs + mb_x >= s.first_mb
+    return row_of_records(s.picture, mb_y)[mb_x] if in_slice else s.unavailable
 
 
 @inline
 def reset_macroblock(s: Slice, mb: Macroblock) -> None:
     """Make `mb` a blank record for the current position: no motion, no levels, the slice's filter settings."""
     blank_macroblock(mb)
+    if INTERLACED:
+        mb.is_field = s.picture.is_field
     if s.disable_deblocking == 0:
         mb.filtered_edges = INNER_EDGES | (s.mb_x > 0) * LEFT_EDGE | (s.mb_y > 0) * TOP_EDGE
     elif s.disable_deblocking == 2:
@@ -170,25 +189,41 @@ def reset_macroblock(s: Slice, mb: Macroblock) -> None:
 
 
 @inline
-def start_macroblock(s: Slice, mb_x: int, mb_y: int) -> None:
-    """Move to a macroblock, find its neighbours (6.4.9) and blank its record."""
+def move_to(s: Slice, mb_x: int, mb_y: int) -> None:
+    """Point at a macroblock's samples and its record."""
     picture = s.picture
-    width = picture.width_in_mbs
-    address = mb_y * width + mb_x
-    s.mb_x, s.mb_y = mb_x, mb_y
+    s.mb_x, s.mb_y, s.mb = mb_x, mb_y, row_of_records(picture, mb_y)[mb_x]
     s.luma = picture.luma + 16 * (mb_y * picture.stride + mb_x)
     s.chroma = picture.chroma + 8 * mb_y * picture.stride + 16 * mb_x
-    s.left = _neighbour(s, address - 1, mb_x > 0)
-    s.top = _neighbour(s, address - width, True)
-    s.top_right = _neighbour(s, address - width + 1, mb_x < width - 1)
-    s.top_left = _neighbour(s, address - width - 1, mb_x > 0)
-    s.mb = picture.mbs[address]
+
+
+@inline
+def start_macroblock(s: Slice, mb_x: int, mb_y: int) -> None:
+    """Move to a macroblock, find its neighbours (6.4.9) and blank its record."""
+    left, top = _neighbour(s, mb_x - 1, mb_y, mb_x > 0), _neighbour(s, mb_x, mb_y - 1, True)
+    top_right = _neighbour(s, mb_x + 1, mb_y - 1, mb_x < s.picture.width_in_mbs - 1)
+    s.left, s.top, s.top_right, s.top_left = left, top, top_right, _neighbour(s, mb_x - 1, mb_y - 1, mb_x > 0)
+    move_to(s, mb_x, mb_y)
     reset_macroblock(s, s.mb)
+
+
+@inline
+def has_mixed_left(s: Slice) -> bool:
+    """Whether a frame macroblock has a field pair to its left, or the reverse. Then `beside_row` finds neighbours."""
+    return bool(INTERLACED and s.left_differs)
+
+
+@inline
+def beside_row(s: Slice, y: int) -> tuple[Macroblock, int]:
+    """The macroblock and block to the left of luma row `y`, in a pair of the other kind."""
+    return where(s.left_places[y] >> 4, s.lower_left, s.upper_left), s.left_places[y] & 15
 
 
 @inline
 def block_left(s: Slice, block: int) -> tuple[Macroblock, int]:
     """The macroblock and block to the left of a block (6.4.11.4)."""
+    if has_mixed_left(s) and block & 3 == 0:
+        return beside_row(s, block)
     return where(block & 3, s.mb, s.left), (block & 12) | ((block - 1) & 3)
 
 

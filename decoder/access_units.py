@@ -1,7 +1,7 @@
 """Groups a byte stream's NAL units into pictures and access units (7.4.1.2, H.7.4.1.2), without decoding them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mvcodec.core.errors import DamagedStreamError, InputError, UnsupportedStreamError
@@ -46,6 +46,13 @@ class CodedPicture:
     """By first_mb_in_slice."""
     size: int = 0
     """The bytes of its slices, with their start codes."""
+    second_field: "CodedPicture | None" = None
+    """Once `field_pairs` has joined two fields: the later one. The other attributes are the earlier one's."""
+
+    @property
+    def parts(self) -> "list[CodedPicture]":
+        """The frame, or its fields in coding order."""
+        return [self, self.second_field] if self.second_field else [self]
 
 
 class RawUnit(NamedTuple):
@@ -63,6 +70,8 @@ class AccessUnit:
     """By view order index, which is the coding order: 0 is the base view."""
     side: dict[SideKind, SideData] = field(default_factory=dict)
     recovery_point: RecoveryPoint | None = None
+    picture_timing: bytes | None = None
+    """The payload of that SEI message."""
     sequence_sets: list[Sps] = field(default_factory=list)
     """The latest plain and subset sequence parameter sets among its units."""
     follows_end_of_sequence: bool = False
@@ -78,10 +87,19 @@ class AccessUnit:
         """The first picture's first slice header."""
         return next(iter(self.pictures.values())).header
 
+    def stand_in(self, sps: Sps) -> CodedPicture:
+        """A picture without slices for a view that is lost, numbered and marked like the first view's."""
+        first = next(iter(self.pictures.values()))
+        if sps.frame_mbs_only_flag:
+            return CodedPicture(replace(first.header, sps=sps, field_pic_flag=False, bottom_field_flag=False))
+        second = first.second_field and CodedPicture(replace(first.second_field.header, sps=sps))
+        return CodedPicture(replace(first.header, sps=sps), second_field=second)
+
     def absorb(self, other: "AccessUnit") -> None:
         """Take over what stood between two slices."""
         self.side |= other.side
         self.recovery_point = self.recovery_point or other.recovery_point
+        self.picture_timing = self.picture_timing or other.picture_timing
         self.sequence_sets = (self.sequence_sets + other.sequence_sets)[-64:]
         self.follows_lost_group |= other.follows_lost_group
         self.problems += other.problems[: _MAX_PROBLEMS - len(self.problems)]
@@ -142,7 +160,7 @@ class AccessUnitReader:
             return False
         sps = self._unit.header.sps
         under_way = self._started or SideKind.CHECKSUMS in self._unit.side
-        return under_way and sps.frame_mbs_only_flag and sps.profile_name not in ("Baseline", "Extended")
+        return under_way and sps.profile_name not in ("Baseline", "Extended")
 
     def _reject(self, data: bytes, reason: str) -> None:
         problems = self._between().problems
@@ -194,6 +212,8 @@ class AccessUnitReader:
         for payload_type, payload in read_sei(nal.rbsp):
             if payload_type == SeiType.RECOVERY_POINT:
                 self._between().recovery_point = RecoveryPoint.parse(payload)
+            elif payload_type == SeiType.PICTURE_TIMING:
+                self._between().picture_timing = payload
             elif payload_type == SeiType.USER_DATA_UNREGISTERED:
                 self._add_side_data({record.kind: record for record in unpack_side_data(payload)})
 
@@ -267,6 +287,8 @@ def _picture_key(header: SliceHeader) -> tuple:
 
 def _differ_in_time(first: SliceHeader, second: SliceHeader) -> bool:
     """Whether pictures of two views cannot be of one instant, as happens when the slices between them are lost."""
+    if first.parity != second.parity:
+        return True
     if first.sps.pic_order_cnt_type or second.sps.pic_order_cnt_type:
         alike = first.sps.pic_order_cnt_type == second.sps.pic_order_cnt_type == 2 and first.is_idr == second.is_idr
         period = min(first.sps.max_frame_num, second.sps.max_frame_num)

@@ -13,6 +13,7 @@ from mvcodec.core.macroblock import (
     I_16X16,
     I_PCM,
     INTER,
+    PART_STARTS,
     QUARTERS,
     SKIP,
     is_intra,
@@ -26,25 +27,24 @@ from mvcodec.core.predict.inter import predict_inter
 from mvcodec.core.predict.intra import predicted_mode
 from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
 from mvcodec.core.residual.reconstruct import add_residual, reconstruct_macroblock
-from mvcodec.core.simd import interleave, load, load_rows, splat, store, store_rows, trailing_zeros, view
+from mvcodec.core.simd import interleave, load, splat, store, store_rows, trailing_zeros, view
 from mvcodec.decoder.entropy import cabac_elements
 from mvcodec.decoder.entropy.bitstream import checked, read_bits, read_se, read_ue
-from mvcodec.decoder.entropy.cabac_engine import read_bin, start_engine, stop_engine
-from mvcodec.decoder.entropy.cavlc_tables import CODED_BLOCK_PATTERN
+from mvcodec.decoder.entropy.cabac_engine import COUNTING, read_bin, start_engine, stop_engine
+from mvcodec.decoder.entropy.cavlc_tables import CODED_BLOCK_PATTERN, LUMA_BLOCK_PATTERN
 from mvcodec.decoder.entropy.residual import clear_residual, read_residual
 from mvcodec.decoder.macroblock_types import (
     FIRST_INTRA_TYPE,
     INTER_TYPES,
     P_8X8_REF0,
-    PART_STARTS,
     PCM_TYPE,
     SUB_TYPE_COUNT,
     SUB_TYPES,
 )
-from mvcodec.decoder.slice_state import SliceDecoder
+from mvcodec.decoder.slice_state import SliceDecoder, bits_read
 from mvcodec.decoder.tools.reader import predict_with_tools, read_levels_with_tools
 
-_PCM_BYTES = 384
+_MID_GREY = 128
 _ALL_QUADRANTS = 15
 
 
@@ -72,7 +72,7 @@ def _read_intra_prediction(d: SliceDecoder, mb_type: int) -> None:
     mb = d.s.mb
     if mb_type:
         mb.kind, mb.luma_mode = I_16X16, (mb_type - 1) & 3
-        mb.cbp = 15 * (mb_type > 12) + 16 * (((mb_type - 1) >> 2) % 3)
+        mb.cbp = 15 * (mb_type > 12) + 16 * (((mb_type - 1) >> 2) % 3) * d.has_chroma
     elif d.s.transform_8x8_mode and _read_transform_size(d):
         mb.kind, mb.transform_8x8 = I_8X8, True
         for quadrant in range(4):
@@ -82,25 +82,28 @@ def _read_intra_prediction(d: SliceDecoder, mb_type: int) -> None:
         mb.kind = I_4X4
         for index in range(16):
             mb.intra_modes[CODING_ORDER[index]] = _read_intra_mode(d, CODING_ORDER[index])
-    mb.chroma_mode = cabac_elements.read_chroma_mode(d.cabac, d.s) if d.uses_cabac else read_ue(d.cabac.stream, 3)
+    if d.has_chroma:
+        mb.chroma_mode = cabac_elements.read_chroma_mode(d.cabac, d.s) if d.uses_cabac else read_ue(d.cabac.stream, 3)
 
 
 @kernel
 def _read_pcm(d: SliceDecoder) -> None:
+    """The samples of an I_PCM macroblock (7.3.5, 8.3.5), which interrupt CABAC."""
     s, stream, stride = d.s, d.cabac.stream, d.s.picture.stride
     if d.uses_cabac:
         stop_engine(d.cabac)
-    start = (stream.position + 7) >> 3
-    if start + _PCM_BYTES > stream.size:
+    start, size = (stream.position + 7) >> 3, 384 if d.has_chroma else 256
+    if start + size > stream.size:
         stream.corrupt = True
         return
     samples = stream.data + start
     for y in range(16):
         store(s.luma + y * stride, load(samples + 16 * y, 16))
-    store_rows(s.chroma, stride, 16, interleave(load_rows(samples + 256, 8, 8, 8), load_rows(samples + 320, 8, 8, 8)))
+    chroma = interleave(load(samples + 256, 64), load(samples + 320, 64)) if d.has_chroma else splat(_MID_GREY, U8, 128)
+    store_rows(s.chroma, stride, 16, chroma)
     s.mb.kind, s.mb.cbp, s.mb.coded, d.qp_delta = I_PCM, 47, ALL_CODED, 0
     store(s.mb.total_coeff, splat(16, U8, 24))
-    stream.position = 8 * (start + _PCM_BYTES)
+    stream.position = 8 * (start + size)
     if d.uses_cabac:
         start_engine(d.cabac)
 
@@ -183,9 +186,11 @@ def _read_pattern(d: SliceDecoder) -> None:
     """coded_block_pattern, and the transform size of an inter macroblock."""
     s, mb = d.s, d.s.mb
     if d.uses_cabac:
-        mb.cbp = cabac_elements.read_cbp(d.cabac, s)
-    else:
+        mb.cbp = cabac_elements.read_cbp(d.cabac, s, d.has_chroma)
+    elif d.has_chroma:
         mb.cbp = CODED_BLOCK_PATTERN[int(is_intra(mb))][read_ue(d.cabac.stream, 47)]
+    else:
+        mb.cbp = LUMA_BLOCK_PATTERN[int(is_intra(mb))][read_ue(d.cabac.stream, 15)]
     if mb.cbp & 15 and s.transform_8x8_mode and not is_intra(mb) and view(mb.sub_partition, I32)[0] == 0:
         mb.transform_8x8 = _read_transform_size(d)
 
@@ -200,7 +205,15 @@ def _read_qp(d: SliceDecoder) -> None:
 
 @kernel
 def decode_macroblock(d: SliceDecoder) -> None:
-    """macroblock_layer, for the blank current macroblock."""
+    """Read macroblock_layer (7.3.5) into the blank current macroblock, and reconstruct its samples."""
+    start = bits_read(d) if COUNTING else 0
+    _decode_macroblock(d)
+    if COUNTING:
+        d.largest_macroblock = max(d.largest_macroblock, bits_read(d) - start)
+
+
+@inline
+def _decode_macroblock(d: SliceDecoder) -> None:
     s, mb, first_intra = d.s, d.s.mb, FIRST_INTRA_TYPE[d.s.list_count]
     if d.uses_cabac:
         mb_type = cabac_elements.read_mb_type(d.cabac, s)

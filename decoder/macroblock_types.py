@@ -11,9 +11,6 @@ PCM_TYPE = 25
 P_8X8_REF0 = 4
 SUB_TYPE_COUNT = np.array([0, 4, 13], np.uint8)
 
-PART_STARTS = np.array([0b0001, 0b0101, 0b0011, 0b1111], np.uint8)
-"""By partition: one bit for each corner (x + 2 y) at which a part begins."""
-
 # The lists that a part uses, as the bits of quadrant 0: list 0 has the low four bits, and list 1 the high four.
 _L0, _L1, _BI = 0x01, 0x10, 0x11
 _PAIRS = ((_L0, _L0), (_L1, _L1), (_L0, _L1), (_L1, _L0), (_L0, _BI), (_L1, _BI), (_BI, _L0), (_BI, _L1), (_BI, _BI))

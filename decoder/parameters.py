@@ -9,8 +9,6 @@ from mvcodec.core.syntax.pps import Pps, read_pps
 from mvcodec.core.syntax.slice_header import SliceHeader, SliceType
 from mvcodec.core.syntax.sps import Sps, read_sps
 
-_CHROMA_FORMATS = ("4:0:0 (monochrome)", "4:2:0", "4:2:2", "4:4:4")
-
 
 class ParameterSets:
     """The latest set of each kind and id. Plain and subset sequence parameter sets have ids of their own."""
@@ -71,14 +69,12 @@ class ParameterSets:
 
 def check_slice(header: SliceHeader) -> None:
     """Refuse a slice that needs a coding tool that mvcodec lacks."""
-    if header.field_pic_flag:
-        raise unsupported("interlaced coding with field pictures (PAFF)")
-    if header.sps.mb_adaptive_frame_field_flag:
-        raise unsupported("interlaced coding with frame and field macroblocks (MBAFF)")
     if header.slice_type >= SliceType.SP:
         raise unsupported("switching (SP and SI) slices")
     if bool(header.research) != bool(header.sps.tools) or (header.research and not header.pps.entropy_coding_mode_flag):
         raise DamagedStreamError("its parameter sets and its NAL type disagree on whether it is a research slice")
+    if header.research and not (header.sps.frame_mbs_only_flag and header.sps.chroma_format_idc):
+        raise DamagedStreamError("it is a research slice, which cannot be interlaced or monochrome")
     # frame_num must be 0 in a further view too, but JM's encoder starts it at 1 after the first IDR picture.
     if header.is_idr and (not header.nal_ref_idc or (header.is_base_view and (header.frame_num or header.list_count))):
         raise DamagedStreamError("it is marked as IDR, which its header contradicts")
@@ -86,14 +82,14 @@ def check_slice(header: SliceHeader) -> None:
 
 def _check_sequence(sps: Sps) -> None:
     check_picture_size(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
-    if sps.chroma_format_idc != 1:
-        raise unsupported(f"the {_CHROMA_FORMATS[sps.chroma_format_idc]} chroma format")
-    if extra_bits := max(sps.bit_depth_luma_minus8, sps.bit_depth_chroma_minus8):
+    if sps.chroma_format_idc > 1:
+        raise unsupported(f"the {'4:2:2' if sps.chroma_format_idc == 2 else '4:4:4'} chroma format")
+    if extra_bits := max(sps.bit_depth_luma_minus8, sps.bit_depth_chroma_minus8 * sps.chroma_format_idc):
         raise unsupported(f"a bit depth of {8 + extra_bits} ({8 + extra_bits}-bit samples)")
     if sps.qpprime_y_zero_transform_bypass_flag:
         raise unsupported("lossless coding (transform bypass)")
 
 
-def unsupported(feature: str, remedy: str = "convert it to progressive 8-bit 4:2:0 High profile first") -> Exception:
+def unsupported(feature: str, remedy: str = "convert it to 8-bit 4:2:0 High profile first") -> Exception:
     """The error that refuses `feature` by name."""
     return UnsupportedStreamError(f"the stream uses {feature}, which mvcodec does not support; {remedy}")

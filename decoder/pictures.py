@@ -8,10 +8,22 @@ import numpy as np
 
 from mvcodec.core.frame import Frame
 from mvcodec.core.macroblock import Macroblock
-from mvcodec.core.picture import BORDER_X, BORDER_Y, COMPLETE, Picture, PicturePool
+from mvcodec.core.order import PictureOrder
+from mvcodec.core.picture import (
+    AS_FIELDS,
+    AS_FRAME,
+    AS_PAIRS,
+    BORDER_X,
+    BORDER_Y,
+    COMPLETE,
+    Picture,
+    PicturePool,
+    frame_id,
+)
 from mvcodec.core.pool import Pool
 from mvcodec.core.references import Reference, ReferenceList
 from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.core.syntax.sps import Sps, View
 from mvcodec.core.tasks import Task
 from mvcodec.decoder.access_units import CodedPicture, CodedSlice
@@ -34,6 +46,12 @@ def macroblock_field(storage: Picture, name: str) -> np.ndarray:
     return table[name if name in (table.dtype.names or ()) else "_" + name]
 
 
+def referenced_frames(storage: Picture) -> np.ndarray:
+    """By macroblock, list and quadrant: the id of the frame that it is predicted from, or of whose field; or 0."""
+    identities: Any = macroblock_field(storage, "ref_id")
+    return np.asarray(frame_id(identities))
+
+
 @cache
 def _record_type() -> np.dtype:
     return np.dtype(Macroblock)
@@ -49,6 +67,9 @@ class PictureMemory:
 
     def copy_out(self, storage: Picture, left: int, top: int, width: int, height: int) -> Frame:
         """An output frame. Its memory comes back here once the user has let go of all its planes."""
+        if (left | top | width | height) & 1:  # Only 4:0:0 can be cropped so.
+            grey = np.full((2, (height + 1) // 2, (width + 1) // 2), 128, np.uint8)
+            return Frame(storage.planes().y[top : top + height, left : left + width].copy(), *grey)
         memory = self._frames.take()
         samples = np.frombuffer(memory, np.uint8, width * height * 3 // 2)
         self._frames.give_back_after(memory, samples)
@@ -61,7 +82,7 @@ class PictureMemory:
         luma: Any = storage.luma
         luma.base[:] = 128
         blank_macroblocks(storage, np.ones(self.size, np.uint8))  # type: ignore[arg-type]
-        storage.rows_done[0] = COMPLETE
+        storage.coding, storage.rows_done[0] = AS_FRAME, COMPLETE
         return storage
 
 
@@ -71,6 +92,10 @@ class Lists(NamedTuple):
     entries: list[list[Reference[Picture]]]
     sources: list[list["DecodedPicture | None"]]
     """The same entries; None where the picture is missing."""
+    of_fields: list[list[list[Reference[Picture]]]]
+    """In an MBAFF frame: `entries` as the field macroblocks of each parity see them."""
+    colocated_parity: int
+    """Of the first frame in list 1: the field that is nearer in time (8.4.1.2.1)."""
 
 
 class PlannedSlice(NamedTuple):
@@ -89,13 +114,15 @@ class Surroundings(NamedTuple):
 
 
 class DecodedPicture:
-    """One view component. Its memory returns to the pool when nothing refers to it any more."""
+    """One view's frame, coded whole or as fields. Its memory returns to the pool once nothing refers to it."""
 
-    def __init__(self, pool: PictureMemory, coded: CodedPicture, view: int, rank: int, poc: int) -> None:
+    def __init__(self, pool: PictureMemory, coded: CodedPicture, view: int, rank: int, order: PictureOrder) -> None:
         self.pool = pool
         self.storage = pool.pictures.take()
         pool.pictures.give_back_after(self.storage, self)
-        self.coded, self.header, self.rank, self.poc = coded, coded.header, rank, poc
+        self.coded, self.header, self.rank, self.order, self.poc = coded, coded.header, rank, order, order.frame
+        self.storage.coding = AS_FIELDS if self.header.field_pic_flag else AS_PAIRS * self.header.is_mbaff
+        self._fields = () if self.header.sps.frame_mbs_only_flag else (self.storage.field(0), self.storage.field(1))
         self.view = view
         """The view order index."""
         self.number = 0
@@ -114,7 +141,7 @@ class DecodedPicture:
 
         self.task: Task | None = None
         self.problems: list[str] = []
-        self.concealed = 0
+        self.concealed = self.bins = self.largest_macroblock = 0
         self.uses_missing = False
         self.frame: Frame | None = None
         self.checksum: int | None = None
@@ -123,23 +150,39 @@ class DecodedPicture:
         self.approximate = False
         """Predicted from before the point at which decoding started."""
 
-    def resolve(self, lists: list[ReferenceList["DecodedPicture"]]) -> Lists:
+    def part(self, parity: int | None) -> Picture:
+        """The memory of one field, or for None of the frame."""
+        if parity is None:
+            return self.storage
+        return self._fields[parity] if self._fields else self.storage.field(parity)
+
+    def resolve(self, lists: list[ReferenceList["DecodedPicture"]], header: SliceHeader) -> Lists:
         """Fix the lists of one of its slices. Later marking changes the entries, and must not change the result."""
-        resolved = Lists([], [])
-        for entries in lists:
-            fixed, sources = [], []
-            for entry in entries:
-                source = entry.picture if entry and entry.picture and entry.picture.pool is self.pool else None
-                storage = source.storage if source else self._stand_in()
-                entry = entry or Reference(None, None)
-                fixed.append(
-                    Reference(storage, entry.poc, 0, entry.long_term_frame_idx, entry.inter_view, entry.view_step)
+        missing: Reference[DecodedPicture] = Reference(None, None, parity=header.parity)
+        given = [[entry or missing for entry in entries] for entries in lists]
+        sources = [[self._source(entry) for entry in entries] for entries in given]
+        self.sources.update(source for each in sources for source in each if source and source is not self)
+        fixed = [[self._fixed(entry, entry.parity, entry.poc) for entry in entries] for entries in given]
+        of_fields, colocated_parity = [], 0
+        if header.is_mbaff:
+            for parities in ((0, 1), (1, 0)):
+                of_fields.append(
+                    [[self._fixed(e, p, _field_poc(e, p)) for e in each for p in parities] for each in given]
                 )
-                sources.append(source)
-            resolved.entries.append(fixed)
-            resolved.sources.append(sources)
-            self.sources.update(filter(None, sources))
-        return resolved
+        if len(given) == 2 and self._fields:
+            top, bottom = (abs(_field_poc(given[1][0], parity) - self.poc) for parity in (0, 1))
+            colocated_parity = int(top >= bottom)
+        return Lists(fixed, sources, of_fields, colocated_parity)
+
+    def _source(self, entry: Reference["DecodedPicture"]) -> "DecodedPicture | None":
+        return entry.picture if entry.picture and entry.picture.pool is self.pool else None
+
+    def _fixed(self, entry: Reference["DecodedPicture"], parity: int | None, poc: int | None) -> Reference[Picture]:
+        if source := self._source(entry) or self.nearest_earlier():
+            storage = source.part(parity)
+        else:
+            storage = self.pool.grey if parity is None else self.pool.grey.field(parity)
+        return Reference(storage, poc, 0, entry.long_term_frame_idx, entry.inter_view, entry.view_step)
 
     def nearest_earlier(self) -> "DecodedPicture | None":
         """The picture of the same view that is nearest in time, of those decoded before."""
@@ -148,10 +191,6 @@ class DecodedPicture:
             return max(earlier, key=lambda picture: picture.poc, default=None)
         return min(earlier, key=lambda picture: (abs(picture.poc - self.poc), picture.poc), default=None)
 
-    def _stand_in(self) -> Picture:
-        nearest = self.nearest_earlier()
-        return nearest.storage if nearest else self.pool.grey
-
     def settle(self, tolerate_missing: bool) -> bool:
         """Once it and all earlier pictures are decoded: inherit damage from its references, and let go of them.
 
@@ -159,7 +198,7 @@ class DecodedPicture:
         """
         suspects = [source for source in self.sources if source.damaged or source.approximate]
         if suspects and not self.header.research:  # Research tools also draw on pictures that no block names.
-            used = macroblock_field(self.storage, "ref_id")
+            used = referenced_frames(self.storage)
             suspects = [source for source in suspects if (used == source.storage.id).any()]
         if tolerate_missing:
             self.approximate = self.uses_missing or any(source.approximate for source in suspects)
@@ -177,3 +216,10 @@ class DecodedPicture:
         frame, self.frame = self.frame, None
         assert frame is not None
         return frame
+
+
+def _field_poc(frame: Reference[DecodedPicture], parity: int) -> int:
+    """A frame of another view is not marked, but its counts cannot have been reset either."""
+    if parity in frame.fields:
+        return frame.fields[parity].poc or 0
+    return frame.picture.order[parity] if frame.picture else 0

@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 
 from mvcodec.core.frame import VideoFormat
 from mvcodec.core.limits import check_buffer_size
-from mvcodec.core.references import Reference
+from mvcodec.core.references import InterView, Reference
 from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.core.syntax.sps import Sps
 from mvcodec.decoder.access_units import AccessUnit, CodedPicture
+from mvcodec.decoder.field_pairs import field_order
 from mvcodec.decoder.layout import ViewLayout
 from mvcodec.decoder.pictures import DecodedPicture, PictureMemory, Surroundings, picture_bytes
 from mvcodec.decoder.recovery import Recovery, Standing, is_random_access
 from mvcodec.decoder.views import ViewState
+
+_Offered = dict[tuple[int, int | None], DecodedPicture]
+"""By view_id and parity: the frames and fields of an instant that later views may be predicted from."""
 
 
 @dataclass
@@ -58,7 +63,9 @@ class Planner:
         self.has_checksums |= SideKind.CHECKSUMS in unit.side
         self._ours = SideKind.CHECKSUMS in unit.side or (self._ours and not restarts)
         self._sets |= {view: picture.header.sps for view, picture in unit.pictures.items()}
-        coded = {view: unit.pictures.get(view) or self._stand_in(unit, view) for view in required}
+        coded = {
+            view: unit.pictures.get(view) or unit.stand_in(self._sets.get(view, unit.header.sps)) for view in required
+        }
         sps = self._sets.get(0, unit.header.sps)
         sets = [sps, *(picture.header.sps for picture in coded.values())]
         if sets != self._active_sets:
@@ -69,6 +76,8 @@ class Planner:
         for picture in pictures:
             picture.wants_frame, picture.wants_checksum = picture.view in chosen, self.has_checksums
         header, poc = pictures[0].header, pictures[0].poc
+        if (order := field_order(unit, pictures[0].order)) != self._format.field_order:
+            self._format = replace(self._format, field_order=order)
         assert self._recovery is not None
         self.count += 1
         return PlannedUnit(
@@ -98,33 +107,24 @@ class Planner:
         self._side = unit.side if is_idr or restarts else self._side | unit.side
         return restarts or is_idr
 
-    def _stand_in(self, unit: AccessUnit, view: int) -> CodedPicture:
-        """A picture without slices, numbered and marked like another view's."""
-        header = unit.header
-        return CodedPicture(replace(header, sps=self._sets.get(view, header.sps)))
-
     def _plan_pictures(self, coded: dict[int, CodedPicture], random_access: bool) -> list[DecodedPicture]:
         layout = self.layout
         pictures: dict[int, DecodedPicture] = {}
         states = {view: self._state(view, picture.header.sps) for view, picture in coded.items()}
         earlier = {layout.ranks[view]: state.pictures for view, state in states.items()}
-        offered: dict[int, DecodedPicture] = {}
+        offered: _Offered = {}
         others = {layout.views[view].view_id: list(earlier[layout.ranks[view]]) for view in states}
         for view, state in states.items():
             picture = state.begin(coded[view], view, layout.ranks[view], random_access, self._ours)
             picture.number, picture.declared_views = self.count, layout.views
             picture.surroundings = Surroundings(list(pictures.values()), earlier, self._side)
-            mvc, views = picture.header.mvc, picture.header.sps.views
-            refs = views[view].refs(mvc.anchor_pic_flag) if mvc and 0 < view < len(views) else ([], [])
-            usable = offered.keys() & {*refs[0], *refs[1]}
-            own = layout.views[view].view_id
-            entries = {
-                each: Reference(offered[each], picture.poc, inter_view=True, view_step=each - own) for each in usable
-            }
-            state.plan(picture, [[entries.get(view_id) for view_id in view_ids] for view_ids in refs], others)
-            pictures[view] = picture
-            if mvc is None or mvc.inter_view_flag or not coded[view].slices:
-                offered[own] = picture
+            pictures[view], own = picture, layout.views[view].view_id
+            for part in coded[view].parts:
+                header = part.header
+                state.plan(picture, part, _inter_view(picture, header, own, offered), others)
+                if header.mvc is None or header.mvc.inter_view_flag or not part.slices:
+                    offered[own, header.parity] = picture
+            if (own, None) in offered:
                 others[own].append(picture)
         return list(pictures.values())
 
@@ -136,6 +136,20 @@ class Planner:
                 self._pools[size] = PictureMemory(*size)
             self._states[view] = ViewState(self._pools[size])
         return self._states[view]
+
+
+def _inter_view(picture: DecodedPicture, header: SliceHeader, own: int, offered: _Offered) -> InterView[DecodedPicture]:
+    """H.8.2.1. A field is predicted from the fields of its own access unit, which have its parity."""
+    views, parity = header.sps.views, header.parity
+    if not (header.mvc and 0 < picture.view < len(views)):
+        return (), ()
+    refs, poc = views[picture.view].refs(header.mvc.anchor_pic_flag), picture.order.of(parity)
+    entries = {
+        view_id: Reference(offered[view_id, parity], poc, inter_view=True, view_step=view_id - own, parity=parity)
+        for view_id in refs[0] + refs[1]
+        if (view_id, parity) in offered
+    }
+    return [[entries.get(view_id) for view_id in view_ids] for view_ids in refs]
 
 
 def _check_memory(sets: list[Sps], reorder_depth: int) -> None:

@@ -5,64 +5,83 @@ from mvcodec.core.entropy.cabac_tables import MB_SKIP_FLAG_B, MB_SKIP_FLAG_P
 from mvcodec.core.entropy.contexts import skip_context
 from mvcodec.core.jit import U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import blank_macroblock
-from mvcodec.core.picture import Picture
+from mvcodec.core.picture import INTERLACED, Picture, extend_borders, release
 from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
+from mvcodec.core.simd import unlikely
 from mvcodec.core.slice import start_macroblock
 from mvcodec.core.tools.state import finish_macroblock
 from mvcodec.decoder.entropy.bitstream import read_ue
 from mvcodec.decoder.entropy.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
 from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
-from mvcodec.decoder.slice_state import SliceDecoder
+from mvcodec.decoder.slice_state import SliceDecoder, bits_read
 
 
 @inline
-def _has_overrun(d: SliceDecoder) -> bool:
+def start_slice_data(d: SliceDecoder, states: Ptr[U8]) -> None:
+    """`states` are those that the CABAC contexts start with."""
+    d.cabac.stream.corrupt, d.lacks_colocated_reference, d.qp_delta, d.skip_run = False, False, 0, -1
+    if d.uses_cabac:
+        set_states(d.cabac, states)
+        start_engine(d.cabac)
+
+
+@inline
+def is_skipped(d: SliceDecoder, context: int, most: int) -> bool:
+    """mb_skip_flag with this ctxIdxInc, or the next step of an mb_skip_run of at most `most` macroblocks."""
+    if d.uses_cabac:
+        return read_bin(d.cabac, (MB_SKIP_FLAG_B if d.s.list_count == 2 else MB_SKIP_FLAG_P) + context) != 0
+    if d.skip_run < 0:
+        d.skip_run = read_ue(d.cabac.stream, most)
+    d.skip_run -= 1
+    return d.skip_run >= 0
+
+
+@inline
+def has_failed(d: SliceDecoder) -> bool:
+    """Whether the slice has held a forbidden value, or has been read past its end."""
     stream = d.cabac.stream
-    return stream.position - d.cabac.spare > 8 * stream.size if d.uses_cabac else stream.position > stream.end
+    if unlikely(bits_read(d) > (8 * stream.size if d.uses_cabac else stream.end)):
+        stream.corrupt = True
+    return unlikely(stream.corrupt)
+
+
+@inline
+def slice_ends(d: SliceDecoder) -> bool:
+    """end_of_slice_flag, or in CAVLC the end of the data."""
+    if not d.uses_cabac:
+        return d.skip_run <= 0 and d.cabac.stream.position >= d.cabac.stream.end
+    if read_terminate(d.cabac):
+        stop_engine(d.cabac)
+        return True
+    return False
 
 
 @kernel
 def decode_slice_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
-    """Decode macroblocks, below address `limit`, until the slice ends or proves corrupt. Give the next address.
-
-    `states` are those that the CABAC contexts start with.
-    """
-    s, stream, width = d.s, d.cabac.stream, d.s.picture.width_in_mbs
-    stream.corrupt, d.lacks_colocated_reference, d.qp_delta = False, False, 0
-    if d.uses_cabac:
-        set_states(d.cabac, states)
-        start_engine(d.cabac)
-    skip_offset = MB_SKIP_FLAG_B if s.list_count == 2 else MB_SKIP_FLAG_P
-    mb_x, mb_y, skip_run = s.first_mb % width, s.first_mb // width, -1
+    """Decode macroblocks, below address `limit`, until the slice ends or proves corrupt. Give the next address."""
+    s, width = d.s, d.s.picture.width_in_mbs
+    start_slice_data(d, states)
+    mb_x, mb_y = s.first_mb % width, s.first_mb // width
     for address in range(s.first_mb, limit):
         start_macroblock(s, mb_x, mb_y)
-        prefetch_ahead(s, address)
-        if s.list_count and d.uses_cabac:
-            skip_run = read_bin(d.cabac, skip_offset + skip_context(s))
-        elif s.list_count and skip_run < 0:
-            skip_run = read_ue(stream, limit - address)
-        if skip_run > 0:
+        prefetch_ahead(s, address + (mb_y * width if INTERLACED and s.picture.is_field else 0))
+        if s.list_count and is_skipped(d, skip_context(s), limit - address):
             decode_skipped_macroblock(d)
         else:
             decode_macroblock(d)
         if d.tools.count:
             finish_macroblock(d.tools)
         prefetch_references(s)
-        if stream.corrupt or _has_overrun(d):
-            stream.corrupt = True
+        if has_failed(d):
             return address
-        mb_x, skip_run = mb_x + 1, skip_run - 1
+        mb_x += 1
         if mb_x == width:
             if d.finishes_rows:
                 finish_rows(d, mb_y + (mb_y + 1 == s.picture.height_in_mbs))
             mb_x, mb_y = 0, mb_y + 1
-        if d.uses_cabac:
-            if read_terminate(d.cabac):
-                stop_engine(d.cabac)
-                return address + 1
-        elif skip_run <= 0 and stream.position >= stream.end:
+        if slice_ends(d):
             return address + 1
-    stream.corrupt = True
+    d.cabac.stream.corrupt = True
     return limit
 
 
@@ -75,8 +94,16 @@ def finish_rows(d: SliceDecoder, end: int) -> None:
 
 
 @kernel
-def blank_macroblocks(picture: Picture, lost: Ptr[U8]) -> None:
+def finish_fields(frame: Picture) -> None:
+    """Once the fields of a frame are finished: give it its border above and below, and release it."""
+    extend_borders(frame, 0, 0)
+    extend_borders(frame, frame.height, frame.height)
+    release(frame)
+
+
+@kernel
+def blank_macroblocks(frame: Picture, lost: Ptr[U8]) -> None:
     """Give each flagged macroblock an UNAVAILABLE record, which is not filtered and has no motion to inherit."""
-    for address in range(picture.width_in_mbs * picture.height_in_mbs):
+    for address in range(frame.width_in_mbs * frame.height_in_mbs):
         if lost[address]:
-            blank_macroblock(picture.mbs[address])
+            blank_macroblock(frame.mbs[address])

@@ -1,7 +1,8 @@
 """The decoder: bytes in, frames out.
 
-Access units pass through five stages. `access_units` groups the NAL units, `planning` builds the reference lists,
-`slices` decodes each picture on a thread of its own, `verification` checks it, and `output` puts it into order.
+Access units pass through six stages. `access_units` groups the NAL units, `field_pairs` joins fields into frames,
+`planning` builds the reference lists, `slices` decodes each picture on a thread of its own, `verification` checks it,
+and `output` puts it into order.
 """
 
 from collections import deque
@@ -16,6 +17,7 @@ from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.core.tasks import LEAF, REFERENCE, Tasks
 from mvcodec.decoder.access_units import AccessUnit, AccessUnitReader
 from mvcodec.decoder.faults import Fault, FaultLog
+from mvcodec.decoder.field_pairs import FieldPairer
 from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
 from mvcodec.decoder.pictures import DecodedPicture
 from mvcodec.decoder.planning import PlannedUnit, Planner
@@ -48,13 +50,16 @@ class StreamDecoder:
         threads: int | None = None,
         conceal: Concealer | None = None,
         analyse: bool = False,
+        count_bins: bool = False,
     ) -> None:
+        """`analyse` describes each picture. `count_bins` adds what only slower kernels can find out."""
         _check_options(views, threads)
         threads = threads or min(available_cores(), _DEFAULT_THREADS)
-        self._tasks, self._work = Tasks(threads), PictureTask(conceal, analyse).run
+        self._tasks, self._work = Tasks(threads), PictureTask(conceal, analyse, count_bins).run
         self._log = FaultLog(strict)
         self.faults = self._log.faults
         self._reader = AccessUnitReader(skip_foreign_views=views is not None)
+        self._pairer = FieldPairer()
         self._planner = Planner(views)
         self.layout = self._planner.layout
         self._verifier = Verifier(self._log)
@@ -69,11 +74,12 @@ class StreamDecoder:
 
     def feed(self, data: bytes) -> Iterator[DecodedUnit]:
         """Take more of the stream, and yield the frames that are ready, in output order."""
-        return self._decode(self._reader.feed(data))
+        return self._decode(self._pairer.feed(self._reader.feed(data)))
 
     def finish(self) -> Iterator[DecodedUnit]:
         """Yield the remaining frames."""
-        yield from self._decode(self._reader.finish())
+        yield from self._decode(self._pairer.feed(self._reader.finish()))
+        yield from self._decode(self._pairer.finish())
         if self._first:
             self._start([self._first])
         yield from self._deliver([self._retire() for _ in range(len(self._running))])

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from mvcodec.core.order import OrderCounter
+from mvcodec.core.field_references import FieldBuffer
+from mvcodec.core.order import OrderCounter, PictureOrder
 from mvcodec.core.references import InterView, Reference, ReferenceBuffer
 from mvcodec.core.syntax.research import CrossReference
 from mvcodec.core.syntax.slice_header import SliceHeader
@@ -39,8 +40,13 @@ class ViewState:
         from before a random-access point, so those are dropped in any case.
         """
         header = coded.header
-        lost_frames = self._fill_gap(header)
-        picture = DecodedPicture(self.pool, coded, view, rank, self._order.advance(header).frame)
+        if isinstance(self.references, FieldBuffer) == header.sps.frame_mbs_only_flag:
+            self.references = ReferenceBuffer() if header.sps.frame_mbs_only_flag else FieldBuffer()
+        lost_frames, order = self._fill_gap(header), self._order.advance(header)
+        if coded.second_field:
+            second = self._order.advance(coded.second_field.header)
+            order = PictureOrder(second.top, order.bottom) if header.parity else PictureOrder(order.top, second.bottom)
+        picture = DecodedPicture(self.pool, coded, view, rank, order)
         picture.lost_before = lost_frames
         if lost_frames and not header.sps.gaps_in_frame_num_value_allowed_flag:
             self._unreliable = True
@@ -55,29 +61,36 @@ class ViewState:
         picture.doubtful = self._unreliable and not random_access
         return picture
 
-    def plan(self, picture: DecodedPicture, inter_view: InterView[DecodedPicture], others: OtherViews) -> None:
-        """Build the reference lists of the picture's slices, and then apply its marking."""
+    def plan(
+        self, picture: DecodedPicture, part: CodedPicture, inter_view: InterView[DecodedPicture], others: OtherViews
+    ) -> None:
+        """Build the reference lists of the slices of a frame, or of one of its fields, and then apply its marking."""
         previous: PlannedSlice | None = None
-        for _, coded in sorted(picture.coded.slices.items()):
+        for _, coded in sorted(part.slices.items()):
             if previous and _list_syntax(previous.coded.header) == _list_syntax(coded.header):
                 previous = PlannedSlice(coded, previous.lists)
             else:
-                lists = self.references.lists(coded.header, picture.poc, inter_view)
+                lists = self.references.lists(coded.header, picture.order.of(part.header.parity), inter_view)
                 if coded.header.research:
                     for entries, references in zip(lists, coded.header.research.cross_references, strict=False):
                         entries += [_cross_entry(picture, reference, others) for reference in references]
-                previous = PlannedSlice(coded, picture.resolve(lists))
+                previous = PlannedSlice(coded, picture.resolve(lists, coded.header))
             picture.slices.append(previous)
-        self._unreliable |= not self.references.mark(picture.header, picture, picture.poc)
+        self._unreliable |= not self._mark(part.header, picture, picture.order)
         self.latest = picture
+
+    def _mark(self, header: SliceHeader, picture: DecodedPicture | None, order: PictureOrder | None) -> bool:
+        if isinstance(self.references, FieldBuffer):
+            return self.references.mark_fields(header, picture, order)
+        return self.references.mark(header, picture, None if order is None else order.frame)
 
     def _fill_gap(self, header: SliceHeader) -> int:
         """8.2.5.2. Frames that the sliding window would drop at once are not made."""
         missing = self.references.missing_frame_nums(header)
         for frame_num in missing[-max(header.sps.max_num_ref_frames, 1) :]:
             filler = replace(header, frame_num=frame_num, nal_ref_idc=1, markings=None, delta_pic_order_cnt=[0, 0])
-            poc = self._order.advance(filler).frame if header.sps.pic_order_cnt_type else None
-            self.references.mark(filler, None, poc)
+            filler.field_pic_flag = filler.bottom_field_flag = False
+            self._mark(filler, None, self._order.advance(filler) if header.sps.pic_order_cnt_type else None)
         return len(missing)
 
     def _forget_before(self, picture: DecodedPicture) -> None:

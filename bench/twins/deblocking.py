@@ -115,9 +115,9 @@ def macroblock_row(y: Ints, pairs: Ints, blocks: Ints, offsets: Ints, mb_y: int)
 
 def _edge(planes: int, usual_strength: int, dice: Dice) -> list[Argument | int]:
     strengths = np.array([dice.between(0, 2, 2) for _ in range(4)])
-    packed = sum(int(strength > 0) << part | int(strength > 1) << part + 4 for part, strength in enumerate(strengths))
     if (intra := dice.pick([usual_strength, 2, 2, 3, 4])) > 2:
-        strengths, packed = np.full(4, intra), edge_filter.STRONG if intra == 4 else 0xFFF
+        strengths = np.full(4, intra)
+    packed = int.from_bytes(bytes(strengths.tolist()), "little")
     indices = [np.array([dice.between(12, 63, 32) for _ in range(planes)]) for _ in "ab"]
     shifted = [either(int((index + 12) @ [1, 256][:planes]), index) for index in indices]
     return [dice.block(gentle=dice.pick([True, True, True, False])), either(packed, strengths), *shifted]

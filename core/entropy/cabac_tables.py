@@ -25,6 +25,7 @@ MB_QP_DELTA = 60
 INTRA_CHROMA_PRED_MODE = 64
 PREV_INTRA_PRED_MODE_FLAG = 68
 REM_INTRA_PRED_MODE = 69
+MB_FIELD_DECODING_FLAG = 70
 CBP_LUMA = 73
 CBP_CHROMA = 77
 TRANSFORM_SIZE_8X8_FLAG = 399
@@ -37,6 +38,9 @@ CODED_BLOCK_FLAG = np.array([85, 89, 93, 97, 101], np.int16)
 SIGNIFICANT_COEFF_FLAG = np.array([105, 120, 134, 149, 152, 402], np.int16)
 LAST_SIGNIFICANT_COEFF_FLAG = np.array([166, 181, 195, 210, 213, 417], np.int16)
 COEFF_ABS_LEVEL_MINUS1 = np.array([227, 237, 247, 257, 266, 426], np.int16)
+# The same for field macroblocks. Research streams have no fields, and their tools use contexts 277 to 398.
+FIELD_SIGNIFICANT_COEFF_FLAG = np.array([277, 292, 306, 321, 324, 436], np.int16)
+FIELD_LAST_SIGNIFICANT_COEFF_FLAG = np.array([338, 353, 367, 382, 385, 451], np.int16)
 
 
 def _table(text: str, dtype: type) -> NDArray:
@@ -52,6 +56,15 @@ SIGNIFICANT_8X8 = _table(
 )
 """ctxIdxInc of significant_coeff_flag in an 8x8 frame block, by scanning position (Table 9-43)."""
 
+FIELD_SIGNIFICANT_8X8 = _table(
+    """
+     0  1  1  2  2  3  3  4  5  6  7  7  7  8  4  5  6  9 10 10  8 11 12 11  9  9 10 10  8 11 12 11
+     9  9 10 10  8 11 12 11  9  9 10 10  8 13 13  9  9 10 10  8 13 13  9  9 10 10 14 14 14 14 14
+    """,
+    np.uint8,
+)
+"""The same in a field block."""
+
 LAST_8X8 = _table(
     """
      0  1  1  1  1  1  1  1  1  1  1  1  1  1  1  1  2  2  2  2  2  2  2  2  2  2  2  2  2  2  2  2
@@ -59,7 +72,7 @@ LAST_8X8 = _table(
     """,
     np.uint8,
 )
-"""The same for last_significant_coeff_flag."""
+"""The same for last_significant_coeff_flag, in both kinds of block."""
 
 RANGE_LPS = _table(
     """

@@ -14,8 +14,9 @@ from mvcodec.core.macroblock import (
     Macroblock,
     is_intra,
 )
+from mvcodec.core.predict.pairs import coded_in_left_pair, pattern_in_left_pair
 from mvcodec.core.simd import where
-from mvcodec.core.slice import Slice, block_above, block_left
+from mvcodec.core.slice import Slice, block_above, block_left, has_mixed_left
 
 # Coding a block's levels from last to first steps through eight states: 0 to 3 count the levels of 1 while there
 # are no greater ones, 4 to 7 count the greater ones (9.3.3.1.3).
@@ -83,7 +84,7 @@ def mvd_contexts(s: Slice, which: int, block: int) -> tuple[int, int]:
 @inline
 def cbp_luma_context(s: Slice, cbp: int, quadrant: int) -> int:
     """`cbp` holds the bits of the earlier quadrants. An I_PCM macroblock must have the pattern 47."""
-    left = where(quadrant & 1, cbp, s.left.cbp) >> (quadrant ^ 1)
+    left = where(quadrant & 1, cbp, pattern_in_left_pair(s) if has_mixed_left(s) else s.left.cbp) >> (quadrant ^ 1)
     top = where(quadrant & 2, cbp, s.top.cbp) >> (quadrant ^ 2)
     return 3 - (left & 1) - 2 * (top & 1)
 
@@ -113,7 +114,8 @@ def _coded_beside(s: Slice, mb: Macroblock) -> int:
 @inline
 def coded_around(s: Slice) -> tuple[int, int]:
     """The left and top neighbours' `coded` for `coded_block_context`. An I_PCM macroblock must have ALL_CODED."""
-    return _coded_beside(s, s.left) << 32, _coded_beside(s, s.top) << 32
+    left = coded_in_left_pair(s) if has_mixed_left(s) else _coded_beside(s, s.left)
+    return left << 32, _coded_beside(s, s.top) << 32
 
 
 @inline

@@ -18,7 +18,8 @@ from mvcodec.core.macroblock import (
     mv_y,
     scale_mv,
 )
-from mvcodec.core.picture import wait_for_rows
+from mvcodec.core.picture import INTERLACED, wait_for_rows
+from mvcodec.core.predict.fields import interlaced_colocated
 from mvcodec.core.predict.motion import choose_mv, neighbour_motion, set_mv, set_reference, set_whole_motion
 from mvcodec.core.simd import i8, lane_mask, load, store, where
 from mvcodec.core.slice import Slice
@@ -32,7 +33,9 @@ _BLOCKS_OF = np.array(
 
 @inline
 def colocated(s: Slice) -> Macroblock:
-    """The macroblock at the same place in the first picture of list 1."""
+    """The macroblock at the same place in the first picture of list 1 (8.4.1.2.1)."""
+    if INTERLACED:
+        return interlaced_colocated(s)
     picture = s.lists[1][0].picture
     wait_for_rows(picture, 16 * s.mb_y + 1)
     return picture.mbs[s.mb_y * picture.width_in_mbs + s.mb_x]
@@ -111,9 +114,9 @@ def set_scaled_motion(mb: Macroblock, blocks: int, mv: int, scale: int) -> None:
 
 
 @inline
-def _temporal(s: Slice, quadrant: int) -> bool:
+def _temporal(s: Slice, col: Macroblock, quadrant: int) -> bool:
     """8.4.1.2.3."""
-    col, first = colocated(s), FIRST_BLOCK[quadrant]
+    first = FIRST_BLOCK[quadrant]
     which = int(col.ref[0][quadrant] < 0)
     found = index_in_list(s, 0, col.ref_id[which][quadrant]) if col.ref[which][quadrant] >= 0 else 0
     set_reference(s, 0, QUADRANT_BITS << first, max(found, 0))
@@ -162,8 +165,9 @@ def derive_direct(s: Slice, quadrants: int) -> bool:
     if s.direct_spatial:
         _spatial(s, quadrants)
         return True
+    col = colocated(s)
     for quadrant in range(4):
         if (quadrants >> quadrant) & 1:
-            allowed &= _temporal(s, quadrant)
+            allowed &= _temporal(s, col, quadrant)
     _join_quadrants(s, quadrants)
     return allowed

@@ -12,6 +12,8 @@ from mvcodec.core.macroblock import (
     mv_y,
     part_size,
 )
+from mvcodec.core.picture import INTERLACED
+from mvcodec.core.predict.fields import chroma_shift, interpolate_outside, reaches_outside
 from mvcodec.core.predict.interpolation import interpolate_chroma, interpolate_luma
 from mvcodec.core.simd import average, clip_u8, i16, i32, interleave, load, multiply_pairs, scratch, store
 from mvcodec.core.slice import IMPLICIT_WEIGHTS, ListEntry, Slice
@@ -103,8 +105,12 @@ def _fetch(
 ) -> None:
     picture, mv = s.lists[which][s.mb.ref[which][QUADRANT_OF[block]]].picture, s.mb.mv[which][block]
     x, y = 64 * s.mb_x + 16 * (block & 3) + mv_x(mv), 64 * s.mb_y + 4 * (block & 12) + mv_y(mv)
-    interpolate_luma(luma, stride, picture, x, y, width, height)
-    interpolate_chroma(chroma, stride, picture, x, y, width, height)
+    shift = chroma_shift(s.picture, picture) if INTERLACED else 0
+    if INTERLACED and picture.is_field and reaches_outside(picture, y, height):
+        interpolate_outside(luma, chroma, stride, picture, x, y, shift, width, height)
+    else:
+        interpolate_luma(luma, stride, picture, x, y, width, height)
+        interpolate_chroma(chroma, stride, picture, x, y + shift, width, height)
 
 
 @kernel

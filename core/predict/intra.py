@@ -11,6 +11,7 @@ import numpy as np
 from mvcodec.core.jit import I16, U8, U16, Const, Ptr, inline, kernel
 from mvcodec.core.lanes import alternate
 from mvcodec.core.macroblock import CODING_ORDER, I_4X4, I_8X8, UNAVAILABLE, Macroblock, is_intra
+from mvcodec.core.picture import INTERLACED
 from mvcodec.core.simd import (
     Shuffle,
     Vec,
@@ -29,10 +30,12 @@ from mvcodec.core.simd import (
     view,
     where,
 )
-from mvcodec.core.slice import Slice, block_above, block_left
+from mvcodec.core.slice import Slice, beside_row, block_above, block_left, has_mixed_left
 
 # Which neighbours a block has.
 LEFT, TOP, TOP_LEFT, TOP_RIGHT = 1, 2, 4, 8
+LOWER_LEFT_DIFFERS = 16
+"""For chroma in an MBAFF frame: LEFT holds for the upper half, and its opposite for the lower."""
 
 VERTICAL, HORIZONTAL, DC, DOWN_LEFT, DOWN_RIGHT, VERTICAL_RIGHT, HORIZONTAL_DOWN, VERTICAL_LEFT, HORIZONTAL_UP = range(
     9
@@ -76,6 +79,30 @@ def macroblock_neighbours(s: Slice) -> int:
     """The neighbours that the current macroblock may predict from."""
     sides = LEFT * _usable(s, s.left) | TOP * _usable(s, s.top)
     return sides | TOP_LEFT * _usable(s, s.top_left) | TOP_RIGHT * _usable(s, s.top_right)
+
+
+@inline
+def _usable_beside(s: Slice, y: int) -> bool:
+    mb, _ = beside_row(s, y)
+    return _usable(s, mb)
+
+
+@inline
+def with_left_pair(s: Slice, neighbours: int, block: int, rows: int) -> int:
+    """Correct the neighbours of a block of that many rows, where two macroblocks share the samples to its left."""
+    if not has_mixed_left(s) or block & 3:
+        return neighbours
+    y = block
+    has_left = _usable_beside(s, y) and _usable_beside(s, y + rows - 1)
+    corner = TOP_LEFT * _usable_beside(s, y - 1) if y else neighbours & TOP_LEFT
+    return neighbours & (TOP | TOP_RIGHT) | LEFT * has_left | corner
+
+
+@inline
+def chroma_neighbours(s: Slice, neighbours: int) -> int:
+    """The neighbours for chroma prediction, whose DC mode treats the two halves of the left side separately."""
+    upper, lower = with_left_pair(s, neighbours, 0, 8), with_left_pair(s, neighbours, 8, 8)
+    return upper | LOWER_LEFT_DIFFERS * ((upper ^ lower) & LEFT != 0)
 
 
 @inline
@@ -265,6 +292,8 @@ def predict_chroma(
     """Predict both chroma planes of the macroblock at `origin` into `target` (8.3.4)."""
     if mode == CHROMA_DC:
         for y in range(0, 8, 4):
+            if INTERLACED and y and neighbours & LOWER_LEFT_DIFFERS:
+                neighbours ^= LEFT
             cb_left, cb_right = _chroma_means(origin, stride, y, neighbours)
             cr_left, cr_right = _chroma_means(origin + 1, stride, y, neighbours)
             row = concat(splat(cb_left | (cr_left << 8), U16, 4), splat(cb_right | (cr_right << 8), U16, 4))

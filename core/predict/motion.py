@@ -14,7 +14,7 @@ from mvcodec.core.macroblock import (
     mv_y,
 )
 from mvcodec.core.simd import load, splat, store, u16, view, where
-from mvcodec.core.slice import Slice, block_above, block_left
+from mvcodec.core.slice import Slice, beside_row, block_above, block_left, has_mixed_left
 
 _COVER = np.array(
     [[sum(1 << x + 4 * y for x in range(width) for y in range(height)) for height in range(5)] for width in range(5)],
@@ -76,6 +76,8 @@ def _diagonal(s: Slice, block: int, width: int) -> tuple[Macroblock, int]:
         return s.top if x else s.top_left, 12 + ((x - 1) & 3)
     if x + width < 4 and CODING_ORDER[block - 4 + width] < CODING_ORDER[block]:
         return s.mb, block - 4 + width
+    if has_mixed_left(s) and x == 0:
+        return beside_row(s, block - 1)
     return s.mb if x else s.left, ((block - 4) & 12) | ((x - 1) & 3)
 
 

@@ -31,6 +31,18 @@ SCAN_4X4 = np.array([16 * u + v for u, v in zigzag(4)], np.uint8)
 SCAN_8X8 = np.array([8 * u + v for u, v in zigzag(8)], np.uint8)
 SCAN_LUMA_DC = np.array([4 * u + v for u, v in zigzag(4)], np.uint8)
 
+# The field scans of the same tables, as row and column. A field's rows are further apart, so more of its energy lies in
+# the vertical frequencies, which these scans reach first.
+_FIELD_4X4 = "00 10 01 20 30 11 21 31 02 12 22 32 03 13 23 33"
+_FIELD_8X8 = """
+    00 10 20 01 11 30 40 21 02 31 50 60 70 41 12 03 22 51 61 71 32 13 04 23 42 52 62 72 33 14 05 24
+    43 53 63 73 34 15 06 25 44 54 64 74 35 16 26 45 55 65 75 36 07 17 46 56 66 76 27 37 47 57 67 77
+"""
+FIELD_SCAN_4X4, FIELD_SCAN_8X8, FIELD_SCAN_LUMA_DC = (
+    np.array([step * int(u) + int(v) for v, u in map(tuple, cells.split())], np.uint8)
+    for step, cells in ((16, _FIELD_4X4), (8, _FIELD_8X8), (4, _FIELD_4X4))
+)
+
 # normAdjust (8-315, 8-318) by QP modulo 6, and which of its entries each coefficient takes.
 _NORM_4X4 = np.array([[10, 16, 13], [11, 18, 14], [13, 20, 16], [14, 23, 18], [16, 25, 20], [18, 29, 23]])
 _NORM_8X8 = np.array(

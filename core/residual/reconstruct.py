@@ -75,7 +75,8 @@ def _reconstruct_4x4(s: Slice, residual: Residual, around: int) -> int:
     mb, stride, missing = s.mb, s.picture.stride, 0
     for index in range(16):
         block = CODING_ORDER[index]
-        target, neighbours = s.luma + block_offset(block, stride), intra.NEIGHBOURS_4X4[around][block]
+        target = s.luma + block_offset(block, stride)
+        neighbours = intra.with_left_pair(s, intra.NEIGHBOURS_4X4[around][block], block, 4)
         missing |= intra.BLOCK_MODE_NEEDS[mb.intra_modes[block]] & ~neighbours
         intra.predict_4x4(target, stride, mb.intra_modes[block], neighbours)
         if (mb.coded >> block) & 1:
@@ -88,7 +89,8 @@ def _reconstruct_8x8(s: Slice, residual: Residual, around: int) -> int:
     mb, stride, missing = s.mb, s.picture.stride, 0
     for quadrant in range(4):
         block = FIRST_BLOCK[quadrant]
-        target, neighbours = s.luma + block_offset(block, stride), intra.NEIGHBOURS_8X8[around][block]
+        target = s.luma + block_offset(block, stride)
+        neighbours = intra.with_left_pair(s, intra.NEIGHBOURS_8X8[around][block], block, 8)
         missing |= intra.BLOCK_MODE_NEEDS[mb.intra_modes[block]] & ~neighbours
         intra.predict_8x8(target, stride, mb.intra_modes[block], neighbours)
         if (mb.coded >> block) & 1:
@@ -110,10 +112,11 @@ def reconstruct_macroblock(s: Slice, residual: Residual) -> bool:
         elif mb.kind == I_8X8:
             missing = _reconstruct_8x8(s, residual, around)
         else:
-            missing = intra.LUMA_MODE_NEEDS[mb.luma_mode] & ~around
-            intra.predict_16x16(s.luma, stride, s.luma, stride, mb.luma_mode, around)
+            neighbours = intra.with_left_pair(s, around, 0, 16)
+            missing = intra.LUMA_MODE_NEEDS[mb.luma_mode] & ~neighbours
+            intra.predict_16x16(s.luma, stride, s.luma, stride, mb.luma_mode, neighbours)
         missing |= intra.CHROMA_MODE_NEEDS[mb.chroma_mode] & ~around
-        intra.predict_chroma(s.chroma, stride, s.chroma, stride, mb.chroma_mode, around)
+        intra.predict_chroma(s.chroma, stride, s.chroma, stride, mb.chroma_mode, intra.chroma_neighbours(s, around))
     else:
         predict_inter(s, s.luma, s.chroma, stride)
     add_residual(s, residual, s.luma, s.chroma, stride)

@@ -13,6 +13,7 @@ from mvcodec.core.syntax.research import ResearchHeader, walk_research_header, w
 from mvcodec.core.syntax.sps import Sps
 
 _MAX_MARKING_OPERATIONS = 72
+_MODIFICATION_ARGUMENTS = ["abs_diff_pic_num_minus1"] * 2 + ["long_term_pic_num", ""] + ["abs_diff_view_idx_minus1"] * 2
 
 
 class SliceType(IntEnum):
@@ -109,6 +110,31 @@ class SliceHeader:
         return not self.mvc.non_idr_flag
 
     @property
+    def parity(self) -> int | None:
+        """0 in a top field, 1 in a bottom field, and None in a frame."""
+        return int(self.bottom_field_flag) if self.field_pic_flag else None
+
+    @property
+    def is_mbaff(self) -> bool:
+        """MbaffFrameFlag: whether the picture is coded in pairs of frame or field macroblocks."""
+        return self.sps.mb_adaptive_frame_field_flag and not self.field_pic_flag
+
+    @property
+    def address_count(self) -> int:
+        """What first_mb_in_slice counts up to: the picture's macroblocks or, in an MBAFF frame, its pairs."""
+        return self.sps.width_in_mbs * self.sps.height_in_mbs >> (self.field_pic_flag or self.is_mbaff)
+
+    @property
+    def curr_pic_num(self) -> int:
+        """CurrPicNum."""
+        return 2 * self.frame_num + 1 if self.field_pic_flag else self.frame_num
+
+    @property
+    def max_pic_num(self) -> int:
+        """MaxPicNum."""
+        return self.sps.max_frame_num << self.field_pic_flag
+
+    @property
     def list_count(self) -> int:
         """How many reference lists the slice has."""
         return _LIST_COUNTS[self.slice_type]
@@ -151,13 +177,15 @@ def read_slice_header(nal: NalUnit, lookup: ParameterLookup) -> tuple[SliceHeade
     reader = SyntaxReader(nal.rbsp)
     first_mb_in_slice, slice_type, pic_parameter_set_id = _walk_opening(reader, 0, 0, 0)
     sps, pps = lookup(pic_parameter_set_id)
-    if first_mb_in_slice >= sps.width_in_mbs * sps.height_in_mbs:
-        raise DamagedStreamError(f"first_mb_in_slice is {first_mb_in_slice}, outside the picture")
     header = SliceHeader(
         sps, pps, nal.nal_unit_type, nal.nal_ref_idc, nal.mvc, first_mb_in_slice, SliceType(slice_type % 5)
     )
     header.research = ResearchHeader() if nal.is_research else None
     _walk_rest(reader, header)
+    if first_mb_in_slice >= header.address_count:
+        raise DamagedStreamError(f"first_mb_in_slice is {first_mb_in_slice}, outside the picture")
+    if header.is_mbaff and max(header.num_ref_idx_active) > 16:
+        raise DamagedStreamError("a reference list of an MBAFF frame has more than 16 entries")
     return header, reader.position
 
 
@@ -230,7 +258,7 @@ def _walk_list_lengths(syntax: Syntax, header: SliceHeader) -> None:
     defaults = [pps.num_ref_idx_l0_default_active_minus1 + 1, pps.num_ref_idx_l1_default_active_minus1 + 1]
     if syntax.present("num_ref_idx_active_override_flag", lengths[:lists] != defaults[:lists]):
         for which in range(lists):
-            lengths[which] = syntax.count("num_ref_idx_active_minus1", lengths[which], 1, 32)
+            lengths[which] = syntax.count(f"num_ref_idx_l{which}_active_minus1", lengths[which], 1, 32)
     else:
         lengths[:lists] = defaults[:lists]
 
@@ -238,14 +266,14 @@ def _walk_list_lengths(syntax: Syntax, header: SliceHeader) -> None:
 def _walk_modifications(syntax: Syntax, header: SliceHeader, which: int) -> None:
     """7.3.3.1 and H.7.3.3.1.1."""
     steps, end = header.modifications[which], Modification(3)
-    if not syntax.present("ref_pic_list_modification_flag", bool(steps)):
+    if not syntax.present(f"ref_pic_list_modification_flag_l{which}", bool(steps)):
         return
     for index in range(header.num_ref_idx_active[which] + 1):
         idc, value = steps[index] if index < len(steps) else end
         idc = syntax.value("ue", "modification_of_pic_nums_idc", idc, 0, 3 if header.is_base_view else 5)
         if idc == end.modification_of_pic_nums_idc:
             return
-        value = syntax.value("ue", "the argument of a list modification", value, 0, 2 * header.sps.max_frame_num)
+        value = syntax.value("ue", _MODIFICATION_ARGUMENTS[idc], value, 0, 2 * header.sps.max_frame_num)
         steps[index : index + 1] = [Modification(idc, value)]
     raise DamagedStreamError("a reference list has more modifications than entries")
 
@@ -253,8 +281,9 @@ def _walk_modifications(syntax: Syntax, header: SliceHeader, which: int) -> None
 def _walk_weights(syntax: Syntax, header: SliceHeader) -> None:
     """7.3.3.2."""
 
-    def pair(given: tuple[int, int]) -> tuple[int, int]:
-        return syntax.value("se", "a weight", given[0], -128, 127), syntax.value("se", "an offset", given[1], -128, 127)
+    def pair(plane: str, which: int, given: tuple[int, int]) -> tuple[int, int]:
+        weight = syntax.value("se", f"{plane}_weight_l{which}", given[0], -128, 127)
+        return weight, syntax.value("se", f"{plane}_offset_l{which}", given[1], -128, 127)
 
     has_chroma = header.sps.chroma_format_idc and not header.sps.separate_colour_plane_flag
     syntax.ue(header, "luma_log2_weight_denom", 7)
@@ -262,11 +291,11 @@ def _walk_weights(syntax: Syntax, header: SliceHeader) -> None:
         syntax.ue(header, "chroma_log2_weight_denom", 7)
     for which in range(header.list_count):
         for weight in syntax.each(header.weights[which], header.num_ref_idx_active[which], PredWeight):
-            if syntax.present("luma_weight_flag", weight.luma is not None):
-                weight.luma = pair(weight.luma or (0, 0))
-            if has_chroma and syntax.present("chroma_weight_flag", weight.chroma is not None):
+            if syntax.present(f"luma_weight_l{which}_flag", weight.luma is not None):
+                weight.luma = pair("luma", which, weight.luma or (0, 0))
+            if has_chroma and syntax.present(f"chroma_weight_l{which}_flag", weight.chroma is not None):
                 cb, cr = weight.chroma or ((0, 0), (0, 0))
-                weight.chroma = pair(cb), pair(cr)
+                weight.chroma = pair("chroma", which, cb), pair("chroma", which, cr)
 
 
 def _walk_marking(syntax: Syntax, header: SliceHeader) -> None:

@@ -14,7 +14,8 @@ from mvcodec.core.entropy.contexts import (
     mvd_contexts,
     ref_context,
 )
-from mvcodec.core.jit import I16, U8, Const, Ptr, inline, kernel
+from mvcodec.core.jit import I16, I64, U8, Const, Ptr, inline, kernel
+from mvcodec.core.picture import INTERLACED
 from mvcodec.core.simd import leading_zeros, unlikely
 from mvcodec.core.slice import Slice
 from mvcodec.decoder.entropy.bitstream import checked
@@ -155,12 +156,12 @@ def read_chroma_mode(cabac: Cabac, s: Slice) -> int:
 
 
 @kernel
-def read_cbp(cabac: Cabac, s: Slice) -> int:
+def read_cbp(cabac: Cabac, s: Slice, has_chroma: bool) -> int:
     """coded_block_pattern (9.3.2.6)."""
     cbp = 0
     for quadrant in range(4):
         cbp |= read_bin(cabac, ctx.CBP_LUMA + cbp_luma_context(s, cbp, quadrant)) << quadrant
-    if read_bin(cabac, ctx.CBP_CHROMA + cbp_chroma_context(s, 0)):
+    if has_chroma and read_bin(cabac, ctx.CBP_CHROMA + cbp_chroma_context(s, 0)):
         cbp += 16 + 16 * read_bin(cabac, ctx.CBP_CHROMA + cbp_chroma_context(s, 1))
     return cbp
 
@@ -172,14 +173,23 @@ def read_qp_delta(cabac: Cabac, previous: int) -> int:
 
 
 @inline
+def _significance_contexts(cabac: Cabac, category: int) -> tuple[Ptr[I64], Ptr[I64], Ptr[U8]]:
+    """The first context of significant_coeff_flag and of its `last` twin, and the former's ctxIdxInc in 8x8 blocks."""
+    if INTERLACED and cabac.in_field:
+        first, last = ctx.FIELD_SIGNIFICANT_COEFF_FLAG[category], ctx.FIELD_LAST_SIGNIFICANT_COEFF_FLAG[category]
+        return cabac.contexts + first, cabac.contexts + last, ctx.FIELD_SIGNIFICANT_8X8
+    first, last = ctx.SIGNIFICANT_COEFF_FLAG[category], ctx.LAST_SIGNIFICANT_COEFF_FLAG[category]
+    return cabac.contexts + first, cabac.contexts + last, ctx.SIGNIFICANT_8X8
+
+
+@inline
 def _read_block(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], count: int, is_8x8: Const) -> None:
     """7.3.5.3.3 after the coded_block_flag: where the levels are, and then their values from the last to the first."""
     span, offset, spare = cabac.span, cabac.offset, cabac.spare
-    significant = cabac.contexts + ctx.SIGNIFICANT_COEFF_FLAG[category]
-    last = cabac.contexts + ctx.LAST_SIGNIFICANT_COEFF_FLAG[category]
+    significant, last, increments_8x8 = _significance_contexts(cabac, category)
     places, place = 0, 0
     while place < count - 1:
-        context = significant + (ctx.SIGNIFICANT_8X8[place] if is_8x8 else place)
+        context = significant + (increments_8x8[place] if is_8x8 else place)
         flag, span, offset, spare = decision(cabac, context, span, offset, spare)
         if flag:
             context = last + (ctx.LAST_8X8[place] if is_8x8 else place)

@@ -9,9 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, NEXT_STATE_LPS, NEXT_STATE_MPS, RANGE_LPS
-from mvcodec.core.jit import I64, U8, Ptr, Record, array, embedded, inline, kernel
+from mvcodec.core.jit import I64, U8, Ptr, Record, Switch, array, embedded, inline, kernel
 from mvcodec.core.simd import leading_zeros, shift_down, unlikely, where
 from mvcodec.decoder.entropy.bitstream import Bitstream, bytes_at
+
+COUNTING = Switch("counting")
+"""On in the copy of the kernels that counts bins and bits, for holding a stream to the limits of its level."""
 
 # A context is one word: its four values of rangeTabLPS in the low bytes, and 2 * pStateIdx + valMPS above them.
 _STATES = np.arange(128)
@@ -29,6 +32,9 @@ class Cabac(Record):
     """codIRange."""
     offset: int
     spare: int
+    in_field: bool
+    """Whether the current macroblock is a field macroblock, whose levels have contexts of their own."""
+    bins: int
     stream: Bitstream = embedded()
     model: Ptr[U8]
     """If not null, a research tool reads each bin of `read_bin`, given its context."""
@@ -88,8 +94,15 @@ def _refilled(cabac: Cabac, offset: int, spare: int) -> tuple[int, int]:
 
 
 @inline
+def _count_bin(cabac: Cabac) -> None:
+    if COUNTING:
+        cabac.bins += 1
+
+
+@inline
 def decision(cabac: Cabac, context: Ptr[I64], span: int, offset: int, spare: int) -> tuple[int, int, int, int]:
     """DecodeDecision without a branch: the bin, then the registers."""
+    _count_bin(cabac)
     word = context[0]
     lps_span = word >> (span >> 3 & 24) & 255
     span -= lps_span
@@ -107,6 +120,7 @@ def decision(cabac: Cabac, context: Ptr[I64], span: int, offset: int, spare: int
 @inline
 def bypass(cabac: Cabac, span: int, offset: int, spare: int) -> tuple[int, int, int]:
     """DecodeBypass: the bin, `offset` and `spare`."""
+    _count_bin(cabac)
     offset, spare = _refilled(cabac, offset, spare - 1)
     scaled = span << spare
     return int(offset >= scaled), where(offset >= scaled, offset - scaled, offset), spare
@@ -145,6 +159,7 @@ def read_split(cabac: Cabac, lps_span: int) -> int:
 @inline
 def read_terminate(cabac: Cabac) -> bool:
     """DecodeTerminate."""
+    _count_bin(cabac)
     span = cabac.span - 2
     if cabac.offset >= span << cabac.spare:
         return True

@@ -111,3 +111,8 @@ _CODED_BLOCK_PATTERN = (
 )
 CODED_BLOCK_PATTERN = np.array([[int(value) for value in row.split()] for row in _CODED_BLOCK_PATTERN], np.uint8)
 """Table 9-4, by codeNum: for inter macroblocks, then for intra ones."""
+LUMA_BLOCK_PATTERN = np.array(
+    [[0, 1, 2, 4, 8, 3, 5, 10, 12, 15, 7, 11, 13, 14, 6, 9], [15, 0, 7, 11, 13, 14, 3, 5, 10, 12, 1, 2, 4, 8, 6, 9]],
+    np.uint8,
+)
+"""The same for 4:0:0."""

@@ -14,17 +14,29 @@ from mvcodec.core.macroblock import (
     I_16X16,
     LUMA_BITS,
     QUADRANT_BITS,
+    QUADRANT_OF,
 )
-from mvcodec.core.residual.quantisation import SCAN_4X4, SCAN_8X8, SCAN_LUMA_DC
+from mvcodec.core.picture import INTERLACED
+from mvcodec.core.residual.quantisation import (
+    FIELD_SCAN_4X4,
+    FIELD_SCAN_8X8,
+    FIELD_SCAN_LUMA_DC,
+    SCAN_4X4,
+    SCAN_8X8,
+    SCAN_LUMA_DC,
+)
 from mvcodec.core.simd import splat, store, trailing_zeros, view, where
-from mvcodec.core.slice import Slice, block_above, block_left
+from mvcodec.core.slice import Slice, beside_row, block_above, block_left, has_mixed_left
 from mvcodec.decoder.entropy import cabac_elements, cavlc_levels
 from mvcodec.decoder.entropy.cabac_engine import read_bin
 from mvcodec.decoder.entropy.cavlc_tables import CHROMA_DC_TOKEN_TABLE
 from mvcodec.decoder.slice_state import SliceDecoder
 
 _SCAN_CHROMA_DC = np.arange(4, dtype=np.uint8)
-_INTERLEAVED_8X8 = np.ascontiguousarray(SCAN_8X8.reshape(16, 4).T)
+# For frame macroblocks, then for field macroblocks.
+_SCANS_4X4, _SCANS_8X8 = np.stack([SCAN_4X4, FIELD_SCAN_4X4]), np.stack([SCAN_8X8, FIELD_SCAN_8X8])
+_SCANS_LUMA_DC = np.stack([SCAN_LUMA_DC, FIELD_SCAN_LUMA_DC])
+_INTERLEAVED_8X8 = np.ascontiguousarray(_SCANS_8X8.reshape(2, 16, 4).swapaxes(1, 2))
 """CAVLC deals an 8x8 block's levels out to four blocks of 16."""
 
 
@@ -34,7 +46,11 @@ def _token_table(s: Slice, bit: int) -> int:
     if bit >= CODED_CB_DC:
         return CHROMA_DC_TOKEN_TABLE
     if CODED_CB_AC <= bit < CODED_LUMA_DC:
-        return cavlc_levels.token_table(where(bit & 1, s.mb, s.left), bit ^ 1, where(bit & 2, s.mb, s.top), bit ^ 2)
+        left, left_bit = where(bit & 1, s.mb, s.left), bit ^ 1
+        if has_mixed_left(s) and bit & 1 == 0:
+            left, luma_block = beside_row(s, 4 * (bit & 2))
+            left_bit = (bit & ~3) + QUADRANT_OF[luma_block]
+        return cavlc_levels.token_table(left, left_bit, where(bit & 2, s.mb, s.top), bit ^ 2)
     left, left_block = block_left(s, bit % CODED_LUMA_DC)
     top, top_block = block_above(s, bit % CODED_LUMA_DC)
     return cavlc_levels.token_table(left, left_block, top, top_block)
@@ -64,33 +80,35 @@ def _read_block(
 
 
 @inline
-def _read_8x8(d: SliceDecoder, quadrant: int) -> int:
+def _read_8x8(d: SliceDecoder, quadrant: int, field: int) -> int:
     levels, coded = d.residual.luma[quadrant], int(d.uses_cabac)
     if d.uses_cabac:
-        cabac_elements.read_levels_8x8(d.cabac, levels, SCAN_8X8)
+        cabac_elements.read_levels_8x8(d.cabac, levels, _SCANS_8X8[field])
     else:
         for part in range(4):
-            coded |= _read_cavlc_block(d, CODING_ORDER[4 * quadrant + part], levels, _INTERLEAVED_8X8[part], 16)
+            coded |= _read_cavlc_block(d, CODING_ORDER[4 * quadrant + part], levels, _INTERLEAVED_8X8[field][part], 16)
     return (coded != 0) * QUADRANT_BITS << FIRST_BLOCK[quadrant]
 
 
 @kernel
 def read_residual(d: SliceDecoder) -> None:
     """Read the blocks that the macroblock's coded_block_pattern announces, and set its `coded`."""
-    mb, residual = d.s.mb, d.residual
+    mb, residual, field = d.s.mb, d.residual, 0
+    if INTERLACED:
+        field, d.cabac.in_field = int(mb.is_field), mb.is_field
     left, top = coded_around(d.s)
     coded, category, quadrants = 0, where(mb.kind == I_16X16, LUMA_AC, LUMA_4X4), mb.cbp & 15
     if mb.kind == I_16X16:
-        coded = _read_block(d, 0, left, top, CODED_LUMA_DC, LUMA_DC, residual.luma_dc, SCAN_LUMA_DC)
+        coded = _read_block(d, 0, left, top, CODED_LUMA_DC, LUMA_DC, residual.luma_dc, _SCANS_LUMA_DC[field])
     while quadrants:
         quadrant = trailing_zeros(quadrants)
         quadrants &= quadrants - 1
         if mb.transform_8x8:
-            coded |= _read_8x8(d, quadrant)
+            coded |= _read_8x8(d, quadrant, field)
             continue
         for part in range(4):
             block, levels = CODING_ORDER[4 * quadrant + part], residual.luma[quadrant] + 4 * part
-            coded = _read_block(d, coded, left, top, block, category, levels, SCAN_4X4)
+            coded = _read_block(d, coded, left, top, block, category, levels, _SCANS_4X4[field])
     if mb.cbp >= 16:
         for plane in range(2):
             levels = residual.chroma_dc[plane]
@@ -98,7 +116,7 @@ def read_residual(d: SliceDecoder) -> None:
     if mb.cbp >= 32:
         for part in range(8):
             levels = residual.chroma[part >> 2] + 4 * (part & 3)
-            coded = _read_block(d, coded, left, top, CODED_CB_AC + part, CHROMA_AC, levels, SCAN_4X4)
+            coded = _read_block(d, coded, left, top, CODED_CB_AC + part, CHROMA_AC, levels, _SCANS_4X4[field])
     mb.coded = coded
 
 

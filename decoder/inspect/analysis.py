@@ -10,12 +10,12 @@ from mvcodec.core import macroblock
 from mvcodec.core.macroblock import I_4X4, I_PCM, QUADRANT_OF, SKIP
 from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.core.syntax.sps import View
-from mvcodec.decoder.pictures import DecodedPicture, macroblock_field
+from mvcodec.decoder.pictures import DecodedPicture, macroblock_field, referenced_frames
 
 MACROBLOCK_TYPES = ("concealed", "skip", "direct", "inter", "intra 4x4", "intra 8x8", "intra 16x16", "PCM")
 """The names of the values in `BlockMaps.types`."""
 
-_FIELDS = ("kind", "coded", "qp", "transform_8x8", "tool_flags", "partition", "sub_partition", "mv", "ref", "ref_id")
+_FIELDS = ("kind", "coded", "qp", "transform_8x8", "tool_flags", "partition", "sub_partition", "mv", "ref", "is_field")
 
 
 class BlockMaps:
@@ -25,6 +25,7 @@ class BlockMaps:
         storage = picture.storage
         self._shape = storage.height_in_mbs, storage.width_in_mbs
         self._fields = {name: macroblock_field(storage, name).copy() for name in _FIELDS}
+        self._fields["ref_id"] = referenced_frames(storage)
         self._view, self._views_by_id = picture.rank, views_by_id
         self.origin: tuple[int, int] = picture.header.sps.crop[:2]
         """The x and y at which the output picture starts."""
@@ -32,6 +33,8 @@ class BlockMaps:
         """By macroblock: an index into `MACROBLOCK_TYPES`."""
         self.qp: NDArray[np.uint8] = self._fields["qp"].reshape(self._shape)
         self.transform_8x8: NDArray[np.bool_] = self._fields["transform_8x8"].reshape(self._shape)
+        self.is_field: NDArray[np.bool_] = self._fields["is_field"].reshape(self._shape)
+        """By macroblock. One of the top field stands in an even row, over its twin of the bottom field."""
         self.tool_flags: NDArray[np.uint16] = self._fields["tool_flags"].reshape(self._shape)
         """By macroblock: the research tools that it chose, one bit each."""
         self._header, self._coded = picture.slices[0].coded.header, self._fields["coded"].reshape(self._shape)
@@ -99,7 +102,7 @@ class BlockMaps:
 
 @dataclass
 class PictureInfo:
-    """One coded picture."""
+    """One coded picture. Two fields count as one."""
 
     access_unit: int
     """Its place in coding order."""
@@ -124,6 +127,11 @@ class PictureInfo:
     reference_units: list[tuple[int, int]] = field(repr=False)
     """The access unit and the view of each picture that it is predicted from."""
     blocks: BlockMaps | None = field(default=None, repr=False)
+    structure: str = "frame"
+    """How it is coded: "frame", "fields", "MBAFF", or "field" for a field without a partner."""
+    bins: int = 0
+    """With `count_bins`: how many bins CABAC decoded (7.4.2.10), and the most bits of one macroblock."""
+    largest_macroblock: int = 0
     frame: int = 0
     """Its place in output order. `mvcodec.info` fills in this and the next."""
     references: list[tuple[int, int]] = field(default_factory=list)
@@ -134,7 +142,7 @@ def analyse_picture(picture: DecodedPicture) -> PictureInfo:
     """Describe a picture that has just been decoded."""
     header, headers = picture.header, [each.coded.header for each in picture.slices]
     sources = {source.storage.id: source for source in picture.sources}
-    blocks = BlockMaps(picture, {identity: source.rank for identity, source in sources.items()})
+    blocks = BlockMaps(picture, {each.storage.id: each.rank for each in (picture, *picture.sources)})
     used = [source for identity, source in sources.items() if (blocks._fields["ref_id"] == identity).any()]
     quantised = (blocks.types != macroblock.UNAVAILABLE) & (blocks.types != I_PCM)
     return PictureInfo(
@@ -142,7 +150,7 @@ def analyse_picture(picture: DecodedPicture) -> PictureInfo:
         view=picture.rank,
         kind=max(headers, key=lambda each: each.list_count).slice_type.name,
         qp=float(blocks.qp[quantised].mean()) if quantised.any() else float(header.qp),
-        bits=8 * picture.coded.size,
+        bits=8 * sum(part.size for part in picture.coded.parts),
         slices=len(headers),
         poc=picture.poc,
         idr=header.is_idr,
@@ -155,4 +163,13 @@ def analyse_picture(picture: DecodedPicture) -> PictureInfo:
         declared_views=picture.declared_views,
         reference_units=sorted((source.number, source.rank) for source in used),
         blocks=blocks,
+        structure=_structure(picture),
+        bins=picture.bins,
+        largest_macroblock=picture.largest_macroblock,
     )
+
+
+def _structure(picture: DecodedPicture) -> str:
+    if picture.header.field_pic_flag:
+        return "fields" if picture.coded.second_field else "field"
+    return "MBAFF" if picture.header.is_mbaff else "frame"

@@ -19,11 +19,11 @@ from tests.support.handmade import decode_units
 from tests.support.shared_data import SHARED, needs_shared
 
 STREAMS = SHARED / "streams"
-INDEX = (
-    {row["file"]: row for row in csv.DictReader((STREAMS / "index.csv").read_text().splitlines())}
-    if STREAMS.is_dir()
-    else {}
-)
+INDEX = {
+    folder + row["file"]: row
+    for folder in (("", "interlaced/") if STREAMS.is_dir() else ())
+    for row in csv.DictReader((STREAMS / folder / "index.csv").read_text().splitlines())
+}
 
 needs_x264 = pytest.mark.skipif(not shutil.which("x264"), reason="x264 is not on PATH")
 
@@ -143,11 +143,9 @@ def test_decoding_starts_at_a_recovery_point(x264, options):
 @pytest.mark.parametrize(
     ("options", "name"),
     [
-        ("--tff", "MBAFF"),
         ("--output-depth 10", "bit depth of 10"),
         ("--output-csp i422", "4:2:2"),
         ("--output-csp i444 --cqm jvt", "4:4:4"),
-        ("--output-csp i400", "4:0:0"),
         ("--qp 0", "lossless"),
     ],
 )

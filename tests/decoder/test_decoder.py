@@ -152,23 +152,12 @@ def test_pictures_that_lead_the_first_recovery_point_are_left_out():
     assert corners(units) == [50, 50]
 
 
-INTERLACED = replace(SPS, frame_mbs_only_flag=False)
 EXTENDED = replace(SPS, profile_idc=88)
 
 
 @pytest.mark.parametrize(
     ("name", "units"),
     [
-        (
-            "field pictures",
-            (
-                INTERLACED,
-                PPS,
-                coded_slice(1, sps=INTERLACED),
-                coded_slice(frame=1, sps=INTERLACED, field_pic_flag=True),
-            ),
-        ),
-        ("MBAFF", (replace(INTERLACED, mb_adaptive_frame_field_flag=True), PPS, coded_slice(1, sps=INTERLACED))),
         ("slice groups", (replace(SPS, profile_idc=66), replace(PPS, num_slice_groups_minus1=1), coded_slice(1))),
         (
             "data partitions",
