@@ -13,6 +13,7 @@ from mvcodec.bench.peers import programs
 from mvcodec.bench.peers.adapter import Codec, Settings, hash_files
 from mvcodec.bench.peers.decoders import DECODERS, STREAM
 from mvcodec.bench.peers.own import Mvcodec, run_command
+from mvcodec.core import plugins
 from mvcodec.sequences.video import Progress, ReadOptions
 
 
@@ -60,7 +61,7 @@ def decoding_trials(
     """Trials on the file STREAM in `folder`, and what it holds. A peer is timed only if it gives our pictures."""
     trials = []
     for threads in thread_counts:
-        arguments = ["decode", STREAM, "--strict", "--threads", threads]
+        arguments = ["decode", STREAM, "--strict", "--threads", threads, *plugins.flags(plugins.in_use(), folder)]
         _, found = run_command([*arguments, "--md5"], folder)
         pictures = sum(view["frames"] for view in found["views"])
         trials.append(Trial("mvcodec", threads, pictures, partial(_time_command, arguments, folder), found["md5"]))
