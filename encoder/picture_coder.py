@@ -17,12 +17,13 @@ from mvcodec.core.pool import Pool
 from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import cabac_zero_words, prefix_nal
 from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
-from mvcodec.core.tasks import REFERENCE, Task, Tasks
+from mvcodec.core.tasks import LEAF, REFERENCE, Task, Tasks
 from mvcodec.core.tools.state import switch_off
-from mvcodec.encoder.bands import Band, cut_bands
+from mvcodec.encoder.bands import Band, Bands, vertical_motion
 from mvcodec.encoder.coder import Coder, ReferenceSearch
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot
 from mvcodec.encoder.options import EncoderOptions, check_choice
+from mvcodec.encoder.plan.direct import DirectTrial, DirectTrials
 from mvcodec.encoder.plan.parameters import ParameterSets
 from mvcodec.encoder.plan.pictures import PicturePlan
 from mvcodec.encoder.plan.target import Target, target_of
@@ -37,6 +38,7 @@ from mvcodec.encoder.tools import picture_tools
 LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
 CHROMA_WEIGHT = 1.8
+_LEAST_REACH = 16
 
 
 class EncodedPicture(NamedTuple):
@@ -73,6 +75,10 @@ class _Job:
     plan: PicturePlan
     shot: Shot
     qp_map: NDArray[np.float32]
+    reach: int
+    """The longest vertical vector, in samples."""
+    judge: DirectTrial | None = None
+    trial: DirectTrial | None = None
     workspace: _Workspace = field(init=False)
     header: SliceHeader = field(init=False)
     """That of the slice under way."""
@@ -100,11 +106,12 @@ class PictureCoder:
         self._pools = {referenced: PicturePool(columns, rows, half_planes=referenced) for referenced in (False, True)}
         self._workspaces = Pool(self._new_workspace)
         self._spare_frames = Pool(partial(np.empty, format.width * format.height * 3 // 2, np.uint8))
-        self._blank_recon = None if keeps_recon else _blank_frame(format)
+        self._blank_recon = None if keeps_recon else blank_frame(format)
         self._tools = picture_tools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)
         self._vertical_limit = sets.vertical_limit
-        self._bands = cut_bands(columns, rows, sets.vertical_limit, tasks.threads)
+        self._bands = Bands(columns, rows) if tasks.threads > 1 else Bands(columns, rows, 1)
+        self._direct_trials = DirectTrials()
         self._slices = list(pairwise(sets.slice_starts))
 
     def submit(
@@ -119,27 +126,38 @@ class PictureCoder:
 
         A picture that exceeds `most_bits` is coded again, so others can use none of it before its end.
         """
-        job, target = _Job(plan, shot, qp_map), plan.target
         references = {target_of(entry) for entries in plan.lists for entry in entries}
-        target.compares_direct_modes = plan.chooses_direct and plan.header.nal_ref_idc > 0
-        after = [*after, *(judge.bands[-1] for judge in _direct_judges(plan))]
+        job = _Job(plan, shot, qp_map, self._reach(plan, shot, references))
+        if plan.chooses_direct:
+            job.judge, job.trial = self._direct_trials.next_picture(plan.level, plan.header.nal_ref_idc > 0)
+        after, bands = [*after, *(job.judge.tasks if job.judge else ())], plan.target.bands
+        # What others wait for goes first. A picture never outranks its references, which keeps the threads moving.
+        rank = REFERENCE if plan.header.nal_ref_idc else LEAF
+        submit = partial(self._tasks.submit, rank=rank, abandon=job.abandon)
         if most_bits is not None:
             after += [each.bands[-1] for each in references]
-            whole = self._tasks.submit(
-                partial(self._code_within, job, most_bits), after, REFERENCE, abandon=job.abandon
-            )
-            target.bands += [whole] * len(self._bands)
-            return self._tasks.submit(partial(self._finish, job), [whole], REFERENCE)
-        for band in self._bands:
-            # Research tools read anywhere in a reference, and filter a picture as a whole.
-            after += [each.bands[-1 if plan.header.research else band.needs] for each in references]
-            after = [self._tasks.submit(partial(self._code_band, job, band), after, REFERENCE, abandon=job.abandon)]
-            target.bands += after
-        return self._tasks.submit(partial(self._finish, job), after, REFERENCE)
+            bands += [submit(partial(self._code_within, job, most_bits), after)] * len(self._bands.all)
+        else:
+            for band, needed in zip(self._bands.all, self._bands.needed(job.reach), strict=True):
+                # Research tools read anywhere in a reference, and filter a picture as a whole.
+                after += [each.bands[-1 if plan.header.research else needed] for each in references]
+                bands.append(submit(partial(self._code_band, job, band), after))
+                after = bands[-1:]
+        if job.trial:
+            job.trial.tasks += bands[-1:]
+        return self._tasks.submit(partial(self._finish, job), bands[-1:], rank)
+
+    def _reach(self, plan: PicturePlan, shot: Shot, references: set[Target]) -> int:
+        """How far up or down the picture's vectors may point. The less that is, the closer it can follow."""
+        hints = [self._hints(shot, plan.target.key, each.key) for each in references]
+        if plan.header.research or not all(scale for _, scale, _ in hints):
+            return self._vertical_limit
+        motion = max((vertical_motion(vectors, scale) for vectors, scale, _ in hints), default=0)
+        return min(motion + max(self._range, _LEAST_REACH), self._vertical_limit)
 
     def _code_within(self, job: _Job, most_bits: float) -> None:
         while True:
-            for band in self._bands:
+            for band in self._bands.all:
                 self._code_band(job, band)
             bits = 8 * len(_wrap(job))
             if bits <= most_bits or (qp_map := coarser(job.qp_map, bits, most_bits)) is None:
@@ -159,7 +177,7 @@ class PictureCoder:
                 job.refreshed_at = code_macroblocks(coder, start, stop, end, half_planes, job.refreshed_at)
             if band.first < end <= band.end:
                 job.slices.append((job.header, job.workspace.output[: coder.cabac.length].tobytes()))
-        if band is self._bands[-1]:
+        if band is self._bands.all[-1]:
             self._end_picture(job)
 
     def _start_picture(self, job: _Job) -> None:
@@ -173,9 +191,10 @@ class PictureCoder:
         coder.lambda_scale = LAMBDA[plan.header.slice_type.name]
         self._aim_references(coder, plan, job.shot)
         if plan.chooses_direct:
-            leads = [judge.temporal_lead for judge in _direct_judges(plan)]
-            plan.header.direct_spatial_mv_pred_flag = min(leads, default=0) <= 0
-        coder.compares_direct_modes, coder.temporal_lead = plan.target.compares_direct_modes, 0.0
+            plan.header.direct_spatial_mv_pred_flag = not (job.judge and job.judge.lead > 0)
+        coder.compares_direct_modes, coder.temporal_lead = job.trial is not None, 0.0
+        for r in _searches(coder, plan):
+            r.search.vertical_limit = job.reach
 
     def _start_slice(self, job: _Job, first: int, end: int) -> None:
         coder, plan, qp = job.workspace.coder, job.plan, min(round(float(job.qp_map.ravel()[first:end].mean())), 51)
@@ -193,7 +212,8 @@ class PictureCoder:
     def _end_picture(self, job: _Job) -> None:
         """What the pictures that come after the last band depend on."""
         coder, plan = job.workspace.coder, job.plan
-        plan.target.temporal_lead = 4 * coder.temporal_lead / job.qp_map.size
+        if job.trial:
+            job.trial.lead = coder.temporal_lead
         if self._tools:
             self._tools.finish_picture(coder, job.slices[0][0], float(job.qp_map.mean()), plan.is_referenced)
 
@@ -234,7 +254,6 @@ class PictureCoder:
             for ref, r in enumerate(searches):
                 r.which, r.ref, r.entry = which, ref, coder.slice.lists[which][ref]
                 r.search.range, r.search.metric = self._range, METRICS[self._options.search_cost]
-                r.search.vertical_limit = self._vertical_limit
         return _Workspace(coder, output)
 
     def _aim_references(self, coder: Coder, plan: PicturePlan, shot: Shot) -> None:
@@ -263,17 +282,11 @@ def _picture(target: Target | None) -> Picture:
     return target.picture
 
 
-def _direct_judges(plan: PicturePlan) -> list[Target]:
-    """Temporal direct prediction is chosen if it did better in each of these pictures: the nearest references."""
-    nearest = [target_of(entries[0]) for entries in plan.lists] if plan.chooses_direct else []
-    return [target for target in nearest if target.compares_direct_modes]
-
-
 def _searches(coder: Coder, plan: PicturePlan) -> list[ReferenceSearch]:
     return [coder.references[which][ref] for which, entries in enumerate(plan.lists) for ref in range(len(entries))]
 
 
-def _blank_frame(format: VideoFormat) -> Frame:
+def blank_frame(format: VideoFormat) -> Frame:
     """Planes of the right size that take no memory."""
     return Frame(*(np.broadcast_to(np.uint8(0), (format.height // n, format.width // n)) for n in (1, 2, 2)))
 

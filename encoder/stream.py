@@ -1,8 +1,9 @@
 """The encoder as a whole: look-ahead, rate control, picture planning, threads and packing."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from typing import Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError, UnsupportedStreamError
@@ -28,7 +29,7 @@ from mvcodec.encoder.rate.steering import PassLog
 from mvcodec.encoder.rate.view_balance import ViewBalance
 from mvcodec.encoder.tools import plan_tools
 
-__all__ = ["EncodedPicture", "Packet", "PassLog", "StreamEncoder"]
+__all__ = ["EncodedPicture", "Packet", "Part", "PassLog", "StreamEncoder"]
 
 _WINDOW_MACROBLOCKS = 16 * 2 * 8160
 """The look-ahead holds at most this much: 16 stereo frames of 1920x1080."""
@@ -36,6 +37,15 @@ _IN_FLIGHT_MACROBLOCKS = 24 * 2 * 8160
 """At most this much waits for a thread or is being coded: 24 stereo frames of 1920x1080."""
 _CHECKSUM_GROUP = 16
 _TOOLS_UNUSED = "--tools had no effect: there is only the base view, which stays standard without --research-base"
+
+
+class Part(NamedTuple):
+    """Says that the frames are only a part of a stream."""
+
+    first_frame: int
+    fullness: tuple[float, float]
+    """The shares of the decoder's buffers that are filled at the start, and that must be at the end."""
+    receive: Callable[[CodedUnit], object]
 
 
 class StreamEncoder:
@@ -50,11 +60,11 @@ class StreamEncoder:
         headers: Sequence[SideData] = (),
         first_pass: PassLog | None = None,
         keeps_recon: bool = True,
-        fullness: tuple[float, float] = (1.0, 0.0),
+        part: Part | None = None,
     ) -> None:
         """`headers` are repeated at every random-access point. `first_pass` is an earlier encoder's `pass_log`.
 
-        `fullness` is for a part of a longer stream; see `RateControl`.
+        A `part` of a longer stream gives no packets. Another encoder with the same settings will `join` the parts.
         """
         _check_size(format.width, format.height)
         limits = fit(format, len(plans), options)
@@ -75,9 +85,10 @@ class StreamEncoder:
         affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
         window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
         self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window, self._tasks)
-        self._planner = PicturePlanner(sets, views, options, tools)
+        self._planner = PicturePlanner(sets, views, options, tools, part.first_frame if part else 0)
+        self._part = part
         self._packer = Packer(sets, headers, min(_CHECKSUM_GROUP, affordable))
-        self._rate = RateControl(limits, plans, self._packer, first_pass, fullness)
+        self._rate = RateControl(limits, plans, self._packer, first_pass, part.fullness if part else (1.0, 0.0))
         self._most_in_flight = _most_in_flight(columns * rows * len(plans), self._tasks.threads)
         is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
         self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
@@ -145,6 +156,12 @@ class StreamEncoder:
             yield from self._packer.finish()
             self.close()
 
+    def join(self, units: Iterable[CodedUnit]) -> Iterator[Packet]:
+        """In place of `send` and `finish`: pack the access units of all the parts."""
+        for unit in units:
+            yield from self._packer.add(unit)
+        yield from self._packer.finish()
+
     def close(self) -> None:
         self._closed = True
         self._tasks.close()
@@ -171,12 +188,15 @@ class StreamEncoder:
             self._rate.spent([each.picture.bits for each in pictures])
             if self._balance:
                 self._balance.add([each.picture.sse for each in sorted(pictures, key=lambda each: each.picture.view)])
-            yield from self._packer.add(CodedUnit(unit, side, pictures))
+            if self._part:
+                self._part.receive(CodedUnit(replace(unit, index=self._part.first_frame + unit.index), side, pictures))
+            else:
+                yield from self._packer.add(CodedUnit(unit, side, pictures))
 
 
 def _most_in_flight(macroblocks: int, threads: int) -> int:
     """How many access units of this size may be unfinished when the next one starts."""
-    return 0 if threads == 1 else min(max(_IN_FLIGHT_MACROBLOCKS // macroblocks, 2), view_balance.DELAY)
+    return min(6 * (threads - 1), max(_IN_FLIGHT_MACROBLOCKS // macroblocks, 2), view_balance.DELAY)
 
 
 def _check_size(width: int, height: int) -> None:

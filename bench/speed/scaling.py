@@ -1,6 +1,6 @@
 """Show how much faster encoding and decoding get on more cores, also on cores that this machine does not have.
 
-One run is recorded task by task, with the work that holds Python's GIL, and replayed on each number of cores. These
+For each number of cores, a run is recorded task by task, with the work that holds Python's GIL, and replayed. These
 figures are simulated. Where this machine has the cores, the measured speed-up stands beside them. Start-up is left
 out. Without footage the synthetic clip is used.
 
@@ -76,12 +76,16 @@ def _study(clip: "Clip", options: EncoderOptions, args: Namespace) -> list[dict[
     from mvcodec.bench.speed.recording import record
 
     counts, stream = sorted(set(args.cores)), bytearray()
+
+    def encode(threads: int) -> None:
+        stream[:] = _encode(clip, options, threads)
+
     _decode(_encode(clip, options, 2, frames=2), 2)  # Loads the kernels.
-    # The encoder plans alike for any number of threads above one. The decoder looks further ahead with more.
-    encoding = dict.fromkeys(counts, record(lambda: stream.extend(_encode(clip, options, counts[-1]))))
+    # Each count has its own recording, because the codec looks further ahead with more threads.
+    encoding = {count: record(partial(encode, count)) for count in counts}
     decoding = {count: record(partial(_decode, bytes(stream), count)) for count in counts}
     return [
-        {"work": "encoding", "clip": clip.describe(), **_speed_ups(encoding, partial(_encode, clip, options), args)},
+        {"work": "encoding", "clip": clip.describe(), **_speed_ups(encoding, encode, args)},
         {"work": "decoding", "clip": clip.describe(), **_speed_ups(decoding, partial(_decode, bytes(stream)), args)},
     ]
 

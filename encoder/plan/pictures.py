@@ -38,14 +38,23 @@ class PicturePlan:
     is_referenced: bool
     chooses_direct: bool
     """Whether its direct mode is still open. MVC allows temporal direct prediction only in the base view."""
+    level: int
+    """That of its access unit."""
 
 
 class PicturePlanner:
     """Keeps each view's reference frames exactly as a decoder will."""
 
     def __init__(
-        self, sets: ParameterSets, views: Dependencies, options: EncoderOptions, tools: "ToolPlanner | None"
+        self,
+        sets: ParameterSets,
+        views: Dependencies,
+        options: EncoderOptions,
+        tools: "ToolPlanner | None",
+        first_frame: int = 0,
     ) -> None:
+        """`first_frame` is where the frames will stand in a longer stream."""
+        self._first_frame = first_frame
         self._sets, self._views, self._options = sets, views, options
         settings = settings_of(options.preset)
         self._bi_key_pictures = settings["bi_key_pictures"] and options.structure == "hierarchical"
@@ -91,7 +100,9 @@ class PicturePlanner:
         buffer.mark(header, target, poc)
         referenced = unit.is_reference and self._options.keyint > 1 or self._views.is_referenced(view, unit.is_anchor)
         chooses = self._chooses_direct and header.is_base_view and bool(unit.future)
-        return PicturePlan(view, self._views.order[view.position], header, poc, lists, target, referenced, chooses)
+        return PicturePlan(
+            view, self._views.order[view.position], header, poc, lists, target, referenced, chooses, unit.level
+        )
 
     def _lists(
         self,
@@ -128,7 +139,7 @@ class PicturePlanner:
             mvc=mvc if sets.has_prefix or not is_base else None,
             slice_type=(SliceType.I, SliceType.P, SliceType.B)[list_count],
             frame_num=self._frame_num,
-            idr_pic_id=unit.index % 2,
+            idr_pic_id=(self._first_frame + unit.index) % 2,
             pic_order_cnt_lsb=POC_STEP * unit.since_idr % sets.sps.max_pic_order_cnt_lsb,
             direct_spatial_mv_pred_flag=not (self._options.direct == "temporal" and is_base and bool(unit.future)),
         )

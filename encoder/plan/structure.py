@@ -62,6 +62,7 @@ class Structure:
         if self.notes and limits.level:
             raise InputError(self.notes[0])
         self._kept: list[int] = []
+        self._levels: dict[int, int] = {}
         self._anchors = [0, 0]
         self._idr = 0
         self._b_reference: int | None = None
@@ -132,10 +133,15 @@ class Structure:
             self._kept.remove(drops)
         # What follows an anchor in display order uses nothing from before it, so decoding can start there.
         earliest = self._anchors[-1] if index >= self._anchors[-1] else self._anchors[0]
-        past = [kept for kept in reversed(self._kept) if earliest <= kept < index][: self.refs]
+        past = [kept for kept in reversed(self._kept) if earliest <= kept < index]
+        if is_reference:
+            # Beyond the nearest, it prefers pictures of its own level or lower: they are finer, and finished sooner.
+            past[1:] = sorted(past[1:], key=lambda kept: max(self._levels[kept], level))
+        past = sorted(past[: self.refs], reverse=True)
         future = [kept for kept in self._kept if kept > index][: max(self.refs - 1, 1)]
         if is_reference:
             drops = self._kept.pop(0) if len(self._kept) == self.capacity else drops
             self._kept = sorted([*self._kept, index])
+            self._levels = {kept: self._levels.get(kept, level) for kept in self._kept}
             self._b_reference = index if level else None
         return Unit(index, level, is_anchor, is_reference, tuple(past), tuple(future), drops, index - self._idr)

@@ -19,9 +19,6 @@ class Target:
     picture: Picture | None = None
     bands: list[Task] = field(default_factory=list)
     """The tasks that code it, from the top down."""
-    compares_direct_modes: bool = False
-    temporal_lead: float = 0.0
-    """For a picture that compared the direct modes: the bits that temporal prediction would save a macroblock."""
 
 
 def target_of(entry: Reference[Target]) -> Target:

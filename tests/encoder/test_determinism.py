@@ -67,7 +67,6 @@ def test_a_picture_reads_no_row_that_its_references_have_not_finished(options, m
     options = {"search": "full", "search_range": 128, "preset": "fast", "scene_cuts": False, **options}
     expected = mvcodec.encode(views, threads=1, **options)
     monkeypatch.setattr(bands, "_FEWEST_MACROBLOCKS", 1)
-    monkeypatch.setattr(bands, "_MOST_BANDS", 30)
     add_noise(monkeypatch, 1)
     assert mvcodec.encode(views, threads=5, **options) == expected
     shuffle_tasks(monkeypatch, 1)
