@@ -8,6 +8,7 @@ from mvcodec.core.frame import FieldOrder
 from mvcodec.core.order import PictureOrder
 from mvcodec.core.syntax.bits import SyntaxReader
 from mvcodec.core.syntax.slice_header import SliceHeader
+from mvcodec.core.syntax.timing import PictureTiming
 from mvcodec.decoder.access_units import AccessUnit
 
 _ORDER_OF_PIC_STRUCT: dict[int, FieldOrder] = {3: "top", 4: "bottom", 5: "top", 6: "bottom"}
@@ -92,12 +93,12 @@ def field_order(unit: AccessUnit, order: PictureOrder) -> FieldOrder:
 
 
 def _pic_struct(unit: AccessUnit) -> int | None:
-    """From the picture timing message (D.1.3), where it follows the two delays of the HRD."""
+    """From the picture timing message (D.1.3), if there is one that can be read."""
     vui = unit.header.sps.vui
     if unit.picture_timing is None or vui is None or not vui.pic_struct_present_flag:
         return None
-    reader, hrd = SyntaxReader(unit.picture_timing), vui.nal_hrd_parameters or vui.vcl_hrd_parameters
-    reader.position = hrd.cpb_removal_delay_length_minus1 + hrd.dpb_output_delay_length_minus1 + 2 if hrd else 0
+    timing = PictureTiming()
     with suppress(DamagedStreamError):
-        return reader.value("u4", "pic_struct", 0, 0, 8)
+        timing.walk(SyntaxReader(unit.picture_timing), vui)
+        return timing.pic_struct
     return None

@@ -5,14 +5,12 @@ import hashlib
 import shutil
 import subprocess
 
-import numpy as np
 import pytest
 
 from mvcodec.core.errors import UnsupportedStreamError
 from mvcodec.core.syntax.nal import NalType, split_nal_units
 from mvcodec.decoder.stream import StreamDecoder
 from mvcodec.sequences.streams import read_stream
-from mvcodec.sequences.synthetic import SyntheticClip
 from tests.support import jm_streams
 from tests.support.footage import ffmpeg, i420, needs_ffmpeg
 from tests.support.handmade import decode_units
@@ -64,16 +62,14 @@ def test_chosen_views_decode_only_what_they_depend_on(view, required, monkeypatc
 
 @pytest.fixture(scope="module")
 def x264(tmp_path_factory):
-    """Encode a noisy clip that fades, so that weights and large levels are used."""
-    folder, generator = tmp_path_factory.mktemp("x264"), np.random.default_rng(1)
-    with (folder / "clip.yuv").open("wb") as file:
-        for index, (frame,) in enumerate(SyntheticClip(104, 72, view_count=1, frame_count=24)):
-            for plane in frame:
-                noisy = plane * (1 - index / 50) + generator.normal(0, 1 + index % 5, plane.shape)
-                file.write(noisy.clip(0, 255).astype(np.uint8).tobytes())
+    """Encode the first of `jm_streams.write_views`. Interlaced coding gets the combed one."""
+    folders = [tmp_path_factory.mktemp("x264") for _ in range(2)]
+    for combed, folder in enumerate(folders):
+        jm_streams.write_views(folder, (104, 72), 24, combed)
 
     def encode(options):
-        common = "--quiet --no-progress --threads 1 --input-res 104x72 --keyint 12 --crf 20 -o out.264 clip.yuv"
+        folder = folders["ff" in options.split()[0]]
+        common = "--quiet --no-progress --threads 1 --input-res 104x72 --keyint 12 --crf 20 -o out.264 source0.yuv"
         subprocess.run(["x264", *common.split(), *options.split()], cwd=folder, check=True, capture_output=True)
         return folder / "out.264"
 
@@ -99,13 +95,21 @@ OPTIONS = [
     "--crop-rect 2,4,6,8 --sliced-threads --threads 2",
 ]
 TOGETHER = "--weightp 2 --b-pyramid normal --open-gop --slices 3 --cqm jvt"
+INTERLACED = [
+    *(f"--{order} --preset {preset}" for preset in PRESETS for order in ("tff", "bff")),
+    *(f"--tff {options}" for options in OPTIONS[:12] + [TOGETHER, "--crop-rect 2,4,6,8", "--ref 16 --partitions all"]),
+    "--bff --constrained-intra --no-cabac --partitions all",
+    "--bff --direct temporal --b-adapt 0 --no-cabac",
+]
 
 
 @needs_x264
 @needs_ffmpeg
 @pytest.mark.parametrize(
     "options",
-    OPTIONS + [f"--preset {preset} {more}" for preset in PRESETS for more in ("", TOGETHER, TOGETHER + " --no-cabac")],
+    OPTIONS
+    + [f"--preset {preset} {more}" for preset in PRESETS for more in ("", TOGETHER, TOGETHER + " --no-cabac")]
+    + INTERLACED,
 )
 def test_x264_streams_match_ffmpeg(x264, options):
     path = x264(options)
@@ -113,6 +117,22 @@ def test_x264_streams_match_ffmpeg(x264, options):
     assert (len(units), faults) == (24, [])
     expected = ffmpeg("-flags", "unaligned", "-i", path, "-f", "rawvideo", "-")
     assert i420(unit.frames[0] for unit in units) == expected
+    order = {"--tff": "top", "--bff": "bottom"}.get(options.split()[0], "progressive")
+    assert {unit.format.field_order for unit in units} == {order}
+
+
+@needs_x264
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    "options", ["--weightp 2", "--no-cabac", "--tff", "--qp 1 --psy-rd 0:0", "--crop-rect 1,0,2,3"]
+)
+def test_monochrome_matches_ffmpeg_and_has_grey_chroma(x264, options):
+    path = x264(options + " --output-csp i400")
+    units, faults = decode_units(path.read_bytes())
+    assert (len(units), faults) == (24, [])
+    expected = ffmpeg("-flags", "unaligned", "-i", path, "-vf", "extractplanes=y", "-f", "rawvideo", "-")
+    assert b"".join(unit.frames[0].y.tobytes() for unit in units) == expected
+    assert all((plane == 128).all() for unit in units for plane in unit.frames[0][1:])
 
 
 @pytest.mark.skipif(not shutil.which("lencod"), reason="JM's lencod is not on PATH")
@@ -125,9 +145,25 @@ def test_jm_streams_match_its_reconstruction(seed, tmp_path):
     assert [i420(unit.frames[view] for unit in units) for view in range(len(views))] == views
 
 
+@pytest.mark.skipif(not shutil.which("lencod"), reason="JM's lencod is not on PATH")
+@pytest.mark.parametrize("seed", jm_streams.INTERLACED_SEEDS)
+def test_interlaced_jm_streams_match_its_reconstruction(seed, tmp_path):
+    size, frames = (76, 92), 10
+    jm_streams.write_views(tmp_path, size, frames, combed=True)
+    stream, views = jm_streams.encode(tmp_path, seed, jm_streams.interlaced_settings, size, frames)
+    units, faults = decode_units(stream, threads=1 + seed % 3)
+    assert faults == []
+    assert [i420(unit.frames[view] for unit in units) for view in range(len(views))] == views
+
+
 @needs_x264
 @pytest.mark.parametrize(
-    "options", ["--open-gop --b-adapt 0 --bframes 4 --no-scenecut", "--intra-refresh --bframes 0 --keyint 6"]
+    "options",
+    [
+        "--open-gop --b-adapt 0 --bframes 4 --no-scenecut",
+        "--intra-refresh --bframes 0 --keyint 6",
+        "--tff --open-gop --b-adapt 0 --bframes 4 --no-scenecut",
+    ],
 )
 def test_decoding_starts_at_a_recovery_point(x264, options):
     stream = x264(options).read_bytes()

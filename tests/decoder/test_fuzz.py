@@ -19,6 +19,10 @@ CONFIRMED = {
     "avc_cavlc.264": "ff772c0583c2de7f858f9658ff0c8868",
     "jm_cavlc_matrices.264": "01b286eeb4cbc209ba4db7bfd003b27a",
     "jm_stereo_long_term.264": "23f65bd79e7062c2b470fe75c09a55a4",
+    "jm_stereo_fields.264": "6a6689807a05c4e8aca66da7b599c19a",
+    "jm_stereo_mbaff.264": "f4e56b48b270348eccdd4a3f7d04686d",
+    "jm_fields_and_mbaff.264": "98e8b854b3084f910c050a9c41de838a",
+    "avc_mbaff_monochrome.264": "76eb2c30fdf5fcde3ce8cf370b3ebc43",
     "checksums_v1.264": "0a05f743fcc3cabc6c26cb06f65f983a",
     "checksums_v1_spelled.264": "e406d7cd39663b34b60636103de42ce8",
 }

@@ -30,7 +30,7 @@ def coded_slice(value=None, *, frame=0, count=None, sps=SPS, pps=PPS, view_id=No
     }
     header, writer = SliceHeader(sps, pps, **defaults | fields), SyntaxWriter()
     walk_slice_header(writer, header)
-    count = count or sps.width_in_mbs * sps.height_in_mbs - header.first_mb_in_slice
+    count = count or header.address_count - header.first_mb_in_slice
     if value is None:
         writer.value("ue", "mb_skip_run", count, 0, count)
     for _ in range(0 if value is None else count):

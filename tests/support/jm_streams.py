@@ -11,20 +11,29 @@ WIDTH, HEIGHT, FRAMES = 76, 44, 20
 
 BROKEN_SEEDS = {1, 5, 8, 12, 19, 21, 22}
 """Below 30: those for which JM's encoder crashes, or disagrees with its own decoder."""
+INTERLACED_SEEDS = [7, 10, 15, 16, 29, 32, 35, 40, 41, 52, 59, 61]
+"""Some for which its interlaced coding works, and which between them use every tool that it has for fields."""
 
 SIZES = ("16x16", "16x8", "8x16", "8x8", "8x4", "4x8", "4x4")
 SLICE_KINDS = [f"{reference}{kind}Slice" for reference in ("Ref", "NRef") for kind in "IPB"]
 
 
-def write_views(folder):
-    """Two noisy views that fade, so that weights and large levels are used."""
+def write_views(folder, size=(WIDTH, HEIGHT), frames=FRAMES, combed=False):
+    """Two noisy views that fade, so that weights and large levels are used.
+
+    If `combed`, the bottom field is of another time in patches, so that frame and field macroblocks meet.
+    """
     generator = np.random.default_rng(1)
-    clip = list(SyntheticClip(WIDTH, HEIGHT, view_count=2, frame_count=FRAMES))
+    clip = list(SyntheticClip(*size, view_count=2, frame_count=frames))
     for view in range(2):
         with (folder / f"source{view}.yuv").open("wb") as file:
-            for index, frames in enumerate(clip):
-                for plane in frames[view]:
-                    noisy = plane * (1 - index / 50 - view / 20) + generator.normal(0, index % 5, plane.shape)
+            for index in range(frames):
+                for plane, other in zip(clip[index][view], clip[(index + 5) % frames][view], strict=True):
+                    y, x = np.indices(plane.shape)
+                    scale = size[0] // plane.shape[1]
+                    is_other = combed * (y % 2) * ((scale * x + 3 * index) // 32 + scale * y // 32) % 2
+                    noisy = np.where(is_other, 0.8 * other, plane) * (1 - index / 50 - view / 20)
+                    noisy += generator.normal(0, index % 5, plane.shape)
                     file.write(noisy.clip(0, 255).astype(np.uint8).tobytes())
 
 
@@ -65,6 +74,21 @@ def random_settings(seed):
     return stream | both, second | {"MVCInterViewForceB": pick(0, 1)} | both
 
 
+def interlaced_settings(seed):
+    """The same with field pictures, MBAFF or both, each fixed or chosen by cost."""
+    (stream, second), rng = random_settings(seed), random.Random(f"interlaced {seed}")
+    pictures, macroblocks = rng.choice([(1, 0), (2, 0), (2, 0), (0, 2), (0, 2), (0, 2), (2, 2), (0, 1)])
+    stream |= {"PicInterlace": pictures, "MbInterlace": macroblocks, "DirectInferenceFlag": 1, "LevelIDC": 40}
+    stream |= {"ProfileIDC": 100 if stream["NumberOfViews"] == 1 else 128, "IntraBottom": rng.choice([0, 1])}
+    # JM's encoder fails without these restrictions.
+    stream |= {"SetFirstAsLongTerm": 0, "GenerateMultiplePPS": 0, "DirectModeType": int(stream["NumberOfViews"] > 1)}
+    if macroblocks:
+        stream |= dict.fromkeys(["ReferenceReorder", "PocMemoryManagement", "WeightedPrediction"], 0)
+        stream |= {"WeightedBiprediction": 0, "RDOptimization": 1}
+    stream["DirectModeType"] |= rng.random() < 0.3
+    return stream, second
+
+
 def write_matrices(path, rng):
     names = [f"{kind}4X4_{plane}" for kind in ("INTRA", "INTER") for plane in ("LUMA", "CHROMAU", "CHROMAV")]
     sizes = dict.fromkeys(names, 16) | dict.fromkeys(["INTRA8X8_LUMA", "INTER8X8_LUMA"], 64)
@@ -72,16 +96,16 @@ def write_matrices(path, rng):
     path.write_text("".join(f"{name} =\n{text}\n\n" for name, text in weights.items()))
 
 
-def encode(folder, seed):
+def encode(folder, seed, settings=random_settings, size=(WIDTH, HEIGHT), frames=FRAMES):
     """The stream and the encoder's reconstruction of each view. `folder` must have been given to `write_views`."""
-    stream, second = random_settings(seed)
-    stream |= {"OutputFile": '"out.264"', "View1ConfigFile": '"view1.cfg"', "FramesToBeEncoded": FRAMES, "Verbose": 0}
-    stream |= {"SourceWidth": WIDTH, "SourceHeight": HEIGHT, "OutputWidth": WIDTH, "OutputHeight": HEIGHT}
+    stream, second = settings(seed)
+    stream |= {"OutputFile": '"out.264"', "View1ConfigFile": '"view1.cfg"', "FramesToBeEncoded": frames, "Verbose": 0}
+    stream |= {"SourceWidth": size[0], "SourceHeight": size[1], "OutputWidth": size[0], "OutputHeight": size[1]}
     stream |= {"FrameRate": 25, "NumberofLeakyBuckets": 2, "LeakyBucketParamFile": '"buckets.txt"'}
     write_matrices(folder / "matrices.cfg", random.Random(seed))
-    for view, settings in enumerate((stream, second)):
-        settings |= {"InputFile": f'"source{view}.yuv"', "ReconFile": f'"recon{view}.yuv"'}
-        (folder / f"view{view}.cfg").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
+    for view, chosen in enumerate((stream, second)):
+        chosen |= {"InputFile": f'"source{view}.yuv"', "ReconFile": f'"recon{view}.yuv"'}
+        (folder / f"view{view}.cfg").write_text("".join(f"{name} = {value}\n" for name, value in chosen.items()))
     subprocess.run(["lencod", "-d", "view0.cfg"], cwd=folder, check=True, capture_output=True, timeout=60)
     views = [(folder / f"recon{view}.yuv").read_bytes() for view in range(stream["NumberOfViews"])]
     return (folder / "out.264").read_bytes(), views
