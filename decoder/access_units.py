@@ -34,6 +34,8 @@ class CodedSlice(NamedTuple):
     header: SliceHeader
     rbsp: bytes
     data_start: int
+    position: int
+    """Where in the stream its NAL unit begins."""
 
 
 @dataclass
@@ -240,7 +242,7 @@ class AccessUnitReader:
         if not self._unit.pictures:
             self._unit.follows_end_of_sequence, self._sequence_ended = self._sequence_ended, False
             self._unit.position = self._splitter.position
-        self._add_slice(view, CodedSlice(header, nal.rbsp, data_start), data)
+        self._add_slice(view, CodedSlice(header, nal.rbsp, data_start, self._splitter.position), data)
         return finished
 
     def _add_slice(self, view: int, coded: CodedSlice, data: bytes) -> None:

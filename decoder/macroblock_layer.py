@@ -1,6 +1,6 @@
 """Reads and reconstructs one macroblock (7.3.5). The walk is the same in both entropy coding modes."""
 
-from mvcodec.core.entropy.cabac_tables import TRANSFORM_SIZE_8X8_FLAG
+from mvcodec.core.entropy.cabac_tables import PREV_INTRA_PRED_MODE_FLAG, TRANSFORM_SIZE_8X8_FLAG
 from mvcodec.core.entropy.contexts import transform_size_context
 from mvcodec.core.jit import I32, U8, inline, kernel
 from mvcodec.core.macroblock import (
@@ -28,10 +28,11 @@ from mvcodec.core.predict.intra import predicted_mode
 from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
 from mvcodec.core.residual.reconstruct import add_residual, reconstruct_macroblock
 from mvcodec.core.simd import interleave, load, splat, store, store_rows, trailing_zeros, view
-from mvcodec.decoder.entropy import cabac_elements
+from mvcodec.decoder.entropy import cabac_elements, elements
 from mvcodec.decoder.entropy.bitstream import checked, read_bits, read_se, read_ue
-from mvcodec.decoder.entropy.cabac_engine import COUNTING, read_bin, start_engine, stop_engine
+from mvcodec.decoder.entropy.cabac_engine import COUNTING, start_engine, stop_engine
 from mvcodec.decoder.entropy.cavlc_tables import CODED_BLOCK_PATTERN, LUMA_BLOCK_PATTERN
+from mvcodec.decoder.entropy.notes import note, note_fields, part_index
 from mvcodec.decoder.entropy.residual import clear_residual, read_residual
 from mvcodec.decoder.macroblock_types import (
     FIRST_INTRA_TYPE,
@@ -41,7 +42,7 @@ from mvcodec.decoder.macroblock_types import (
     SUB_TYPE_COUNT,
     SUB_TYPES,
 )
-from mvcodec.decoder.slice_state import SliceDecoder, bits_read
+from mvcodec.decoder.slice_state import SliceDecoder, bits_read, read_flag
 from mvcodec.decoder.tools.reader import predict_with_tools, read_levels_with_tools
 
 _MID_GREY = 128
@@ -50,20 +51,22 @@ _ALL_QUADRANTS = 15
 
 @inline
 def _read_transform_size(d: SliceDecoder) -> bool:
-    if d.uses_cabac:
-        return read_bin(d.cabac, TRANSFORM_SIZE_8X8_FLAG + transform_size_context(d.s)) != 0
-    return read_bits(d.cabac.stream, 1) != 0
+    flag = read_flag(d, TRANSFORM_SIZE_8X8_FLAG + transform_size_context(d.s))
+    note(d.cabac, elements.TRANSFORM_SIZE_8X8_FLAG, 0, flag)
+    return flag != 0
 
 
 @inline
-def _read_intra_mode(d: SliceDecoder, block: int) -> int:
+def _read_intra_mode(d: SliceDecoder, block: int, is_8x8: int) -> int:
     """8.3.1.1."""
-    predicted = predicted_mode(d.s, block)
-    if d.uses_cabac:
-        remaining = cabac_elements.read_rem_intra_mode(d.cabac)
-    else:
-        remaining = -1 if read_bits(d.cabac.stream, 1) else read_bits(d.cabac.stream, 3)
-    return predicted if remaining < 0 else remaining + (remaining >= predicted)
+    predicted, index = predicted_mode(d.s, block), CODING_ORDER[block] >> 2 * is_8x8
+    is_predicted = read_flag(d, PREV_INTRA_PRED_MODE_FLAG)
+    note(d.cabac, elements.PREV_INTRA_PRED_MODE_FLAG + is_8x8, index, is_predicted)
+    if is_predicted:
+        return predicted
+    remaining = cabac_elements.read_rem_intra_mode(d.cabac) if d.uses_cabac else read_bits(d.cabac.stream, 3)
+    note(d.cabac, elements.REM_INTRA_PRED_MODE + is_8x8, index, remaining)
+    return remaining + (remaining >= predicted)
 
 
 @kernel
@@ -77,13 +80,14 @@ def _read_intra_prediction(d: SliceDecoder, mb_type: int) -> None:
         mb.kind, mb.transform_8x8 = I_8X8, True
         for quadrant in range(4):
             block = FIRST_BLOCK[quadrant]
-            store_rows(mb.intra_modes + block, 4, 2, splat(_read_intra_mode(d, block), U8, 4))
+            store_rows(mb.intra_modes + block, 4, 2, splat(_read_intra_mode(d, block, 1), U8, 4))
     else:
         mb.kind = I_4X4
         for index in range(16):
-            mb.intra_modes[CODING_ORDER[index]] = _read_intra_mode(d, CODING_ORDER[index])
+            mb.intra_modes[CODING_ORDER[index]] = _read_intra_mode(d, CODING_ORDER[index], 0)
     if d.has_chroma:
         mb.chroma_mode = cabac_elements.read_chroma_mode(d.cabac, d.s) if d.uses_cabac else read_ue(d.cabac.stream, 3)
+        note(d.cabac, elements.INTRA_CHROMA_PRED_MODE, 0, mb.chroma_mode)
 
 
 @kernel
@@ -96,6 +100,9 @@ def _read_pcm(d: SliceDecoder) -> None:
     if start + size > stream.size:
         stream.corrupt = True
         return
+    note_fields(stream, elements.PCM_ALIGNMENT_ZERO_BIT, 1, 8 * start)
+    note_fields(stream, elements.PCM_SAMPLE_LUMA, 8, 8 * (start + 256))
+    note_fields(stream, elements.PCM_SAMPLE_CHROMA, 8, 8 * (start + size))
     samples = stream.data + start
     for y in range(16):
         store(s.luma + y * stride, load(samples + 16 * y, 16))
@@ -123,6 +130,7 @@ def _read_sub_types(d: SliceDecoder) -> int:
             sub_type = cabac_elements.read_sub_mb_type(d.cabac, s.list_count)
         else:
             sub_type = read_ue(d.cabac.stream, SUB_TYPE_COUNT[s.list_count] - 1)
+        note(d.cabac, elements.SUB_MB_TYPE, quadrant, sub_type)
         meaning = SUB_TYPES[s.list_count][sub_type]
         s.mb.sub_partition[quadrant] = meaning[0]
         uses |= meaning[1] << quadrant
@@ -138,8 +146,11 @@ def _read_ref_idx(d: SliceDecoder, which: int, block: int) -> int:
     if highest == 0:
         return 0
     if d.uses_cabac:
-        return cabac_elements.read_ref_idx(d.cabac, d.s, which, block)
-    return 1 - read_bits(d.cabac.stream, 1) if highest == 1 else read_ue(d.cabac.stream, highest)
+        ref = cabac_elements.read_ref_idx(d.cabac, d.s, which, block)
+    else:
+        ref = 1 - read_bits(d.cabac.stream, 1) if highest == 1 else read_ue(d.cabac.stream, highest)
+    note(d.cabac, elements.REF_IDX + which, part_index(d.s.mb, block) >> 4, ref)
+    return ref
 
 
 @inline
@@ -151,7 +162,9 @@ def _read_vector(d: SliceDecoder, which: int, ref: int, block: int, width: int, 
         set_mvd(s.mb, which, blocks, x, y)
     else:
         x = read_se(d.cabac.stream)
+        note(d.cabac, elements.MVD + which, part_index(s.mb, block), x)
         y = read_se(d.cabac.stream)
+        note(d.cabac, elements.MVD + which, part_index(s.mb, block) + 1, y)
     set_mv(s.mb, which, blocks, make_mv(mv_x(predicted) + x, mv_y(predicted) + y))
 
 
@@ -191,6 +204,7 @@ def _read_pattern(d: SliceDecoder) -> None:
         mb.cbp = CODED_BLOCK_PATTERN[int(is_intra(mb))][read_ue(d.cabac.stream, 47)]
     else:
         mb.cbp = LUMA_BLOCK_PATTERN[int(is_intra(mb))][read_ue(d.cabac.stream, 15)]
+    note(d.cabac, elements.CODED_BLOCK_PATTERN, 0, mb.cbp)
     if mb.cbp & 15 and s.transform_8x8_mode and not is_intra(mb) and view(mb.sub_partition, I32)[0] == 0:
         mb.transform_8x8 = _read_transform_size(d)
 
@@ -198,6 +212,7 @@ def _read_pattern(d: SliceDecoder) -> None:
 @inline
 def _read_qp(d: SliceDecoder) -> None:
     delta = cabac_elements.read_qp_delta(d.cabac, d.qp_delta) if d.uses_cabac else read_se(d.cabac.stream)
+    note(d.cabac, elements.MB_QP_DELTA, 0, delta)
     d.qp_delta = checked(d.cabac.stream, delta, -26, 25)
     qp = d.qp + d.qp_delta
     d.qp = qp + 52 * ((qp < 0) - (qp > 51))
@@ -219,6 +234,7 @@ def _decode_macroblock(d: SliceDecoder) -> None:
         mb_type = cabac_elements.read_mb_type(d.cabac, s)
     else:
         mb_type = read_ue(d.cabac.stream, first_intra + PCM_TYPE)
+    note(d.cabac, elements.MB_TYPE, 0, mb_type)
     if mb_type == first_intra + PCM_TYPE:
         _read_pcm(d)
         return

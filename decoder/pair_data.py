@@ -9,23 +9,24 @@ from mvcodec.core.entropy.cabac_tables import MB_FIELD_DECODING_FLAG
 from mvcodec.core.jit import U8, Ptr, inline, kernel
 from mvcodec.core.predict.pairs import field_flag_context, inferred_field_flag, pair_skip_context, start_in_pair
 from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
-from mvcodec.decoder.entropy.bitstream import read_bits
-from mvcodec.decoder.entropy.cabac_engine import read_bin
+from mvcodec.decoder.entropy import elements
+from mvcodec.decoder.entropy.notes import enter_macroblock, note
 from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
 from mvcodec.decoder.slice_data import has_failed, is_skipped, slice_ends, start_slice_data
-from mvcodec.decoder.slice_state import SliceDecoder
+from mvcodec.decoder.slice_state import SliceDecoder, read_flag
 
 
 @inline
 def _read_field_flag(d: SliceDecoder, x: int, pair_y: int) -> bool:
     """mb_field_decoding_flag."""
-    if d.uses_cabac:
-        return read_bin(d.cabac, MB_FIELD_DECODING_FLAG + field_flag_context(d.s, x, pair_y)) != 0
-    return read_bits(d.cabac.stream, 1) != 0
+    flag = read_flag(d, MB_FIELD_DECODING_FLAG + field_flag_context(d.s, x, pair_y))
+    note(d.cabac, elements.MB_FIELD_DECODING_FLAG, 0, flag)
+    return flag != 0
 
 
 @inline
 def _is_skipped(d: SliceDecoder, x: int, pair_y: int, lower: int, is_field: bool, after_skip: bool, most: int) -> bool:
+    enter_macroblock(d.cabac, 2 * (pair_y * d.s.picture.width_in_mbs + x) + lower)
     return d.s.list_count != 0 and is_skipped(d, pair_skip_context(d.s, x, pair_y, lower, is_field, after_skip), most)
 
 

@@ -10,8 +10,10 @@ from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
 from mvcodec.core.simd import unlikely
 from mvcodec.core.slice import start_macroblock
 from mvcodec.core.tools.state import finish_macroblock
+from mvcodec.decoder.entropy import elements
 from mvcodec.decoder.entropy.bitstream import read_ue
 from mvcodec.decoder.entropy.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
+from mvcodec.decoder.entropy.notes import enter_macroblock, note
 from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
 from mvcodec.decoder.slice_state import SliceDecoder, bits_read
 
@@ -29,9 +31,12 @@ def start_slice_data(d: SliceDecoder, states: Ptr[U8]) -> None:
 def is_skipped(d: SliceDecoder, context: int, most: int) -> bool:
     """mb_skip_flag with this ctxIdxInc, or the next step of an mb_skip_run of at most `most` macroblocks."""
     if d.uses_cabac:
-        return read_bin(d.cabac, (MB_SKIP_FLAG_B if d.s.list_count == 2 else MB_SKIP_FLAG_P) + context) != 0
+        flag = read_bin(d.cabac, (MB_SKIP_FLAG_B if d.s.list_count == 2 else MB_SKIP_FLAG_P) + context)
+        note(d.cabac, elements.MB_SKIP_FLAG, 0, flag)
+        return flag != 0
     if d.skip_run < 0:
         d.skip_run = read_ue(d.cabac.stream, most)
+        note(d.cabac, elements.MB_SKIP_RUN, 0, d.skip_run)
     d.skip_run -= 1
     return d.skip_run >= 0
 
@@ -50,10 +55,11 @@ def slice_ends(d: SliceDecoder) -> bool:
     """end_of_slice_flag, or in CAVLC the end of the data."""
     if not d.uses_cabac:
         return d.skip_run <= 0 and d.cabac.stream.position >= d.cabac.stream.end
-    if read_terminate(d.cabac):
+    ends = read_terminate(d.cabac)
+    note(d.cabac, elements.END_OF_SLICE_FLAG, 0, ends)
+    if ends:
         stop_engine(d.cabac)
-        return True
-    return False
+    return ends
 
 
 @kernel
@@ -64,6 +70,7 @@ def decode_slice_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
     mb_x, mb_y = s.first_mb % width, s.first_mb // width
     for address in range(s.first_mb, limit):
         start_macroblock(s, mb_x, mb_y)
+        enter_macroblock(d.cabac, address)
         prefetch_ahead(s, address + (mb_y * width if INTERLACED and s.picture.is_field else 0))
         if s.list_count and is_skipped(d, skip_context(s), limit - address):
             decode_skipped_macroblock(d)

@@ -4,7 +4,8 @@ from mvcodec.core.jit import Record, embedded, inline
 from mvcodec.core.macroblock import Residual
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools.state import ToolState
-from mvcodec.decoder.entropy.cabac_engine import Cabac
+from mvcodec.decoder.entropy.bitstream import read_bits
+from mvcodec.decoder.entropy.cabac_engine import Cabac, read_bin
 
 
 class SliceDecoder(Record):
@@ -40,3 +41,9 @@ class SliceDecoder(Record):
 def bits_read(d: SliceDecoder) -> int:
     """The position in the slice, without what CABAC has read ahead."""
     return d.cabac.stream.position - d.cabac.spare * d.uses_cabac
+
+
+@inline
+def read_flag(d: SliceDecoder, ctx_idx: int) -> int:
+    """One bin of CABAC with this context, or in CAVLC one bit."""
+    return read_bin(d.cabac, ctx_idx) if d.uses_cabac else read_bits(d.cabac.stream, 1)

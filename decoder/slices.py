@@ -1,6 +1,7 @@
 """Decodes one picture from its slices, and conceals what they do not cover. It runs on any thread."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +16,10 @@ from mvcodec.core.slice import Slice
 from mvcodec.core.syntax.bits import payload_bits
 from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.decoder import tools
+from mvcodec.decoder.access_units import CodedSlice
 from mvcodec.decoder.entropy.bitstream import PADDING
 from mvcodec.decoder.entropy.cabac_engine import COUNTING
+from mvcodec.decoder.entropy.elements import TRACING
 from mvcodec.decoder.pictures import DecodedPicture, PlannedSlice, macroblock_field
 from mvcodec.decoder.slice_data import blank_macroblocks, decode_slice_data, finish_fields, finish_rows
 from mvcodec.decoder.slice_state import SliceDecoder
@@ -28,6 +31,9 @@ if TYPE_CHECKING:
 Concealer = Callable[["DamagedPicture"], None]
 """Fills the lost macroblocks of a picture in place."""
 
+Watcher = Callable[[SliceDecoder, DecodedPicture, CodedSlice], AbstractContextManager[None]]
+"""Stands around the decoding of each slice, and gives the kernels a record to note its syntax elements in."""
+
 _TOLERATED_BITS = 64
 """How much may follow a slice's last macroblock before it counts as damage."""
 
@@ -35,9 +41,9 @@ _TOLERATED_BITS = 64
 class PictureTask:
     """The work on one picture. It waits only for pictures that precede it in coding order."""
 
-    def __init__(self, conceal: Concealer | None, analyse: bool, count_bins: bool = False) -> None:
+    def __init__(self, conceal: Concealer | None, analyse: bool, count_bins: bool, watch: Watcher | None) -> None:
         self._concealer, self._analyse = conceal, analyse
-        self._count_bins = count_bins
+        self._count_bins, self._watch = count_bins, watch
         self._decoders = Pool(lambda: SliceDecoder(s=Slice(), top_field=Slice(), bottom_field=Slice()))
 
     def run(self, picture: DecodedPicture) -> "PictureInfo | None":
@@ -68,13 +74,15 @@ class PictureTask:
 
     def _decode(self, decoder: SliceDecoder, picture: DecodedPicture, header: SliceHeader) -> None:
         """The frame or the field of `header`."""
-        decode, finish = _kernels(not header.sps.frame_mbs_only_flag, header.is_mbaff, self._count_bins)
+        interlaced = not header.sps.frame_mbs_only_flag
+        decode, finish = _kernels(interlaced, header.is_mbaff, self._count_bins, self._watch is not None)
         slices = [each for each in picture.slices if each.coded.header.parity == header.parity]
         bounds = [*(each.coded.header.first_mb_in_slice for each in slices), header.address_count]
         gaps, corrupt, decoder.finished_rows = [(0, bounds[0])] if bounds[0] else [], False, 0
         for planned, limit in zip(slices, bounds[1:], strict=True):
             decoder.finishes_rows = not gaps
-            end, intact = _decode_slice(decode, decoder, picture, planned, limit)
+            with self._watch(decoder, picture, planned.coded) if self._watch else nullcontext():
+                end, intact = _decode_slice(decode, decoder, picture, planned, limit)
             gaps += [(end, limit)] if end < limit else []
             corrupt |= not intact
         if gaps:
@@ -90,9 +98,9 @@ class PictureTask:
 
 
 @cache
-def _kernels(interlaced: bool, in_pairs: bool, counting: bool) -> tuple[Any, Any]:
+def _kernels(interlaced: bool, in_pairs: bool, counting: bool, tracing: bool) -> tuple[Any, Any]:
     """The kernels that decode a slice and that finish rows."""
-    switches: list[Switch] = [INTERLACED] * interlaced + [COUNTING] * counting
+    switches: list[Switch] = [INTERLACED] * interlaced + [COUNTING] * counting + [TRACING] * tracing
     if in_pairs:
         from mvcodec.decoder.pair_data import decode_pair_data, finish_pair_rows
 
@@ -104,7 +112,7 @@ def _decode_slice(
     decode: Callable[..., int], decoder: Any, picture: DecodedPicture, planned: PlannedSlice, limit: int
 ) -> tuple[int, bool]:
     """Give the address after the last macroblock that was decoded, and whether the slice was intact."""
-    (header, rbsp, data_start), lists = planned
+    (header, rbsp, data_start, _), lists = planned
     decoder.s.configure(header, picture.part(header.parity), picture.order.of(header.parity), lists.entries)
     decoder.s.colocated_parity = lists.colocated_parity
     for parity, entries in enumerate(lists.of_fields):

@@ -22,7 +22,7 @@ from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
 from mvcodec.decoder.pictures import DecodedPicture
 from mvcodec.decoder.planning import PlannedUnit, Planner
 from mvcodec.decoder.recovery import Standing
-from mvcodec.decoder.slices import Concealer, PictureTask
+from mvcodec.decoder.slices import Concealer, PictureTask, Watcher
 from mvcodec.decoder.verification import Verifier
 
 if TYPE_CHECKING:
@@ -51,11 +51,12 @@ class StreamDecoder:
         conceal: Concealer | None = None,
         analyse: bool = False,
         count_bins: bool = False,
+        watch: Watcher | None = None,
     ) -> None:
-        """`analyse` describes each picture. `count_bins` adds what only slower kernels can find out."""
+        """`analyse` describes each picture. `count_bins` and `watch` add what only slower kernels can find out."""
         _check_options(views, threads)
         threads = threads or min(available_cores(), _DEFAULT_THREADS)
-        self._tasks, self._work = Tasks(threads), PictureTask(conceal, analyse, count_bins).run
+        self._tasks, self._work = Tasks(threads), PictureTask(conceal, analyse, count_bins, watch).run
         self._log = FaultLog(strict)
         self.faults = self._log.faults
         self._reader = AccessUnitReader(skip_foreign_views=views is not None)

@@ -15,6 +15,7 @@ from .correction import correct as correct
 from .decoder.inspect.analysis import MACROBLOCK_TYPES as MACROBLOCK_TYPES
 from .decoder.inspect.analysis import BlockMaps as BlockMaps
 from .decoder.inspect.analysis import PictureInfo as PictureInfo
+from .decoder.trace.element import SyntaxElement as SyntaxElement
 from .decoding import DecodedVideo as DecodedVideo
 from .decoding import Decoder as Decoder
 from .decoding import Instant as Instant
@@ -53,5 +54,6 @@ from .methods.integral.optics import simulate_pickup as simulate_pickup
 from .sequences.colour import frame_to_rgb as frame_to_rgb
 from .sequences.colour import rgb_to_frame as rgb_to_frame
 from .sequences.synthetic import SyntheticClip as SyntheticClip
+from .tracing import trace as trace
 
 __version__: str

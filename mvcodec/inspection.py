@@ -1,6 +1,6 @@
 """Looking into a stream, and cutting views out of it: the library side of `mvcodec info` and `mvcodec extract`."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,7 +13,8 @@ from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.inspect.analysis import PictureInfo
 from mvcodec.decoder.inspect.extraction import Extractor
-from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
+from mvcodec.decoder.stream import DecodedUnit
+from mvcodec.decoder.trace.tracer import TracingDecoder
 from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ class ViewInfo:
     bits: int = 0
     tool_counts: dict[str, NDArray[np.int32]] = field(default_factory=dict)
     """For each research tool in use, by macroblock: in how many pictures it was chosen there."""
+    bits_by_kind: dict[str, float] = field(default_factory=dict)
+    """`bits`, by the kind of syntax element that they are spent on."""
 
 
 @dataclass
@@ -65,6 +68,8 @@ class StreamInfo:
     faults: list[str] = field(default_factory=list)
     samples: dict[tuple[int, int], Frame] = field(default_factory=dict, repr=False)
     """By frame and view: the decoded pictures whose blocks were asked for."""
+    bits_by_kind: dict[str, float] = field(default_factory=dict)
+    """All the bits of the stream, by the kind of syntax element that they are spent on."""
 
     @property
     def profile(self) -> str:
@@ -137,6 +142,7 @@ class StreamInfo:
             "cameras": self.cameras,
             "checksums": self.has_checksums,
             "side_data": self.side_data,
+            "bits_by_kind": self.bits_by_kind,
             "views": [self._view_json(view) for view in self.views],
             "pictures": [
                 {name: getattr(picture, name) for name, _ in _TABLE_COLUMNS}
@@ -164,17 +170,9 @@ def info(
 
     The pictures of the frames listed in `blocks` keep their `BlockMaps`: types, QPs, partitions and vectors as arrays.
     """
-    found, size = None, 0
-    with naming_errors(source), StreamDecoder(threads=threads, analyse=True) as decoder:
-
-        def units() -> Iterator[DecodedUnit]:
-            nonlocal size
-            for chunk in read_stream(source):
-                size += len(chunk)
-                yield from decoder.feed(chunk)
-            yield from decoder.finish()
-
-        for unit in units():
+    found = None
+    with naming_errors(source), TracingDecoder(threads=threads) as decoder:
+        for unit in decoder.decode_all(read_stream(source)):
             found = found or StreamInfo(unit.format)
             _add_unit(found, unit, blocks == "all" or unit.index in blocks)  # type: ignore[operator]
             if progress:
@@ -184,7 +182,10 @@ def info(
     frames = {picture.access_unit: picture.frame for picture in found.pictures}
     for picture in found.pictures:
         picture.references = sorted((frames[unit], view) for unit, view in picture.reference_units if unit in frames)
-    found.size, found.has_checksums, found.faults = size, decoder.has_checksums, list(map(str, decoder.faults))
+    found.size, found.has_checksums, found.faults = decoder.size, decoder.has_checksums, list(map(str, decoder.faults))
+    found.bits_by_kind = decoder.bits_by_kind()
+    for view in found.views:
+        view.bits_by_kind = decoder.bits_by_kind(view.view)
     return found
 
 

@@ -47,9 +47,9 @@ def write_pps(pps: Pps) -> NalUnit:
     return NalUnit(NalType.PPS, 3, writer.finish())
 
 
-def read_pps(nal: NalUnit) -> Pps:
+def read_pps(nal: NalUnit, reader: SyntaxReader | None = None) -> Pps:
     """Read a picture parameter set, taking the chroma format to be other than 4:4:4."""
-    reader, pps = SyntaxReader(nal.rbsp), Pps()
+    reader, pps = reader or SyntaxReader(nal.rbsp), Pps()
     _walk_pps(reader, pps)
     if not pps.num_slice_groups_minus1 and reader.more_rbsp_data():
         _walk_high_profile_fields(reader, pps)

@@ -53,17 +53,18 @@ class RecoveryPoint:
     def to_message(self) -> SeiMessage:
         """The message that carries this recovery point."""
         writer = SyntaxWriter()
-        self._walk(writer)
+        self.walk(writer)
         return SeiMessage.written(SeiType.RECOVERY_POINT, writer)
 
     @classmethod
     def parse(cls, payload: bytes) -> "RecoveryPoint":
         """Read the payload of a recovery point message."""
         point = cls()
-        point._walk(SyntaxReader(payload))
+        point.walk(SyntaxReader(payload))
         return point
 
-    def _walk(self, syntax: Syntax) -> None:
+    def walk(self, syntax: Syntax) -> None:
+        """Read or write the payload."""
         syntax.ue(self, "recovery_frame_cnt", 65535)
         syntax.flag(self, "exact_match_flag")
         syntax.flag(self, "broken_link_flag")

@@ -172,9 +172,11 @@ def slice_nal(header: SliceHeader, slice_data: bytes) -> NalUnit:
     return wrap_slice(nal) if header.research else nal
 
 
-def read_slice_header(nal: NalUnit, lookup: ParameterLookup) -> tuple[SliceHeader, int]:
-    """The header of a slice, and the bit of `nal.rbsp` that follows it."""
-    reader = SyntaxReader(nal.rbsp)
+def read_slice_header(
+    nal: NalUnit, lookup: ParameterLookup, reader: SyntaxReader | None = None
+) -> tuple[SliceHeader, int]:
+    """The header of a slice, and the bit of `nal.rbsp` that follows it. A trace brings its own `reader`."""
+    reader = reader or SyntaxReader(nal.rbsp)
     first_mb_in_slice, slice_type, pic_parameter_set_id = _walk_opening(reader, 0, 0, 0)
     sps, pps = lookup(pic_parameter_set_id)
     header = SliceHeader(

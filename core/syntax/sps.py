@@ -202,10 +202,10 @@ def write_sps(sps: Sps) -> NalUnit:
     return research.wrap_sequence(nal, sps.research_version, sps.tools) if sps.tools else nal
 
 
-def read_sps(nal: NalUnit) -> Sps:
+def read_sps(nal: NalUnit, reader: SyntaxReader | None = None) -> Sps:
     """Read a sequence parameter set or a subset one. Only those of the MVC profiles get `views`."""
     version, tools, rbsp = research.unpack_sequence_unit(nal) if nal.is_research else (0, (), nal.rbsp)
-    reader, sps = SyntaxReader(rbsp), Sps(tools=tools, research_version=version)
+    reader, sps = reader or SyntaxReader(rbsp), Sps(tools=tools, research_version=version)
     is_subset = nal.nal_unit_type != NalType.SPS
     try:
         _walk_sps_data(reader, sps)
@@ -270,8 +270,9 @@ def _walk_mvc_extension(syntax: Syntax, sps: Sps) -> None:
         syntax.ue(view, "view_id", _MAX_VIEW_ID)
     for anchor, name in ((True, "anchor_ref"), (False, "non_anchor_ref")):
         for view in sps.views[1:]:
-            for refs in view.refs(anchor):
-                syntax.values("ue", name, refs, syntax.count(f"num_{name}s", len(refs), 0, 15), 0, _MAX_VIEW_ID)
+            for which, refs in enumerate(view.refs(anchor)):
+                length = syntax.count(f"num_{name}s_l{which}", len(refs), 0, 15)
+                syntax.values("ue", f"{name}_l{which}", refs, length, 0, _MAX_VIEW_ID)
     levels = sps.level_values
     if not levels and not syntax.reading:
         levels = [LevelValue(sps.level_idc, [OperationPoint(0, [view.view_id for view in sps.views], count - 1)])]
@@ -279,7 +280,8 @@ def _walk_mvc_extension(syntax: Syntax, sps: Sps) -> None:
         syntax.u(level, "level_idc", 8)
         points = syntax.count("num_applicable_ops_minus1", len(level.operation_points), 1, 1024)
         for point in syntax.each(level.operation_points, points, OperationPoint):
-            syntax.u(point, "temporal_id", 3)
+            point.temporal_id = syntax.value("u3", "applicable_op_temporal_id", point.temporal_id, 0, 7)
             targets = syntax.count("applicable_op_num_target_views_minus1", len(point.target_view_ids), 1, 1024)
             syntax.values("ue", "applicable_op_target_view_id", point.target_view_ids, targets, 0, _MAX_VIEW_ID)
-            syntax.ue(point, "num_views_minus1", _MAX_VIEW_ID)
+            name = "applicable_op_num_views_minus1"
+            point.num_views_minus1 = syntax.value("ue", name, point.num_views_minus1, 0, _MAX_VIEW_ID)

@@ -2,6 +2,7 @@
 
 from mvcodec.core.jit import I64, U8, Ptr, Record, inline
 from mvcodec.core.simd import leading_zeros, shift_down, swap_bytes, unlikely, view
+from mvcodec.decoder.entropy.elements import Notes
 
 PADDING = bytes(8)
 """What must follow the data, so that a whole word can be loaded anywhere in it."""
@@ -19,6 +20,8 @@ class Bitstream(Record):
     """In bits."""
     corrupt: bool
     """Set by whoever reads a value that the standard forbids. That value is replaced with a harmless one."""
+    notes: Notes
+    """Only while TRACING."""
 
 
 @inline

@@ -18,6 +18,7 @@ from mvcodec.core.jit import I16, I64, U8, Const, Ptr, inline, kernel
 from mvcodec.core.picture import INTERLACED
 from mvcodec.core.simd import leading_zeros, unlikely
 from mvcodec.core.slice import Slice
+from mvcodec.decoder.entropy import elements
 from mvcodec.decoder.entropy.bitstream import checked
 from mvcodec.decoder.entropy.cabac_engine import (
     Cabac,
@@ -28,6 +29,7 @@ from mvcodec.decoder.entropy.cabac_engine import (
     read_escape,
     read_terminate,
 )
+from mvcodec.decoder.entropy.notes import note, note_bins, part_index
 from mvcodec.decoder.macroblock_types import FIRST_INTRA_TYPE, PCM_TYPE
 
 
@@ -135,14 +137,15 @@ def _read_mvd_component(cabac: Cabac, offset: int, increment: int) -> int:
 def read_mvd(cabac: Cabac, s: Slice, which: int, block: int) -> tuple[int, int]:
     x_increment, y_increment = mvd_contexts(s, which, block)
     x = _read_mvd_component(cabac, ctx.MVD_X, x_increment)
-    return x, _read_mvd_component(cabac, ctx.MVD_Y, y_increment)
+    note(cabac, elements.MVD + which, part_index(s.mb, block), x)
+    y = _read_mvd_component(cabac, ctx.MVD_Y, y_increment)
+    note(cabac, elements.MVD + which, part_index(s.mb, block) + 1, y)
+    return x, y
 
 
 @inline
 def read_rem_intra_mode(cabac: Cabac) -> int:
-    """rem_intra4x4_pred_mode or its 8x8 twin, or -1 where the predicted mode is used."""
-    if read_bin(cabac, ctx.PREV_INTRA_PRED_MODE_FLAG):
-        return -1
+    """rem_intra4x4_pred_mode or its 8x8 twin."""
     mode = 0
     for bit in range(3):
         mode |= read_bin(cabac, ctx.REM_INTRA_PRED_MODE) << bit
@@ -191,9 +194,11 @@ def _read_block(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], co
     while place < count - 1:
         context = significant + (increments_8x8[place] if is_8x8 else place)
         flag, span, offset, spare = decision(cabac, context, span, offset, spare)
+        note_bins(cabac, elements.SIGNIFICANT_COEFF_FLAG, place, flag, span, spare)
         if flag:
             context = last + (ctx.LAST_8X8[place] if is_8x8 else place)
             flag, span, offset, spare = decision(cabac, context, span, offset, spare)
+            note_bins(cabac, elements.LAST_SIGNIFICANT_COEFF_FLAG, place, flag, span, spare)
             if flag:
                 break
             places |= 1 << place
@@ -213,7 +218,9 @@ def _read_block(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], co
                 offset, spare = cabac.offset, cabac.spare
         else:
             state = AFTER_ONE[state]
+        note_bins(cabac, elements.COEFF_ABS_LEVEL_MINUS1, place, level - 1, span, spare)
         sign, offset, spare = bypass(cabac, span, offset, spare)
+        note_bins(cabac, elements.COEFF_SIGN_FLAG, place, sign, span, spare)
         levels[scan[place]] = (level ^ -sign) + sign
         if places == 0:
             break

@@ -12,6 +12,7 @@ from mvcodec.core.entropy.cabac_tables import CONTEXT_COUNT, NEXT_STATE_LPS, NEX
 from mvcodec.core.jit import I64, U8, Ptr, Record, Switch, array, embedded, inline, kernel
 from mvcodec.core.simd import leading_zeros, shift_down, unlikely, where
 from mvcodec.decoder.entropy.bitstream import Bitstream, bytes_at
+from mvcodec.decoder.entropy.elements import TRACING
 
 COUNTING = Switch("counting")
 """On in the copy of the kernels that counts bins and bits, for holding a stream to the limits of its level."""
@@ -162,6 +163,8 @@ def read_terminate(cabac: Cabac) -> bool:
     _count_bin(cabac)
     span = cabac.span - 2
     if cabac.offset >= span << cabac.spare:
+        if TRACING:
+            cabac.span = 1  # The engine stops here, so all that it has read is used up.
         return True
     shift = int(span < 256)
     cabac.span = span << shift

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from mvcodec.core.entropy.cabac_tables import CHROMA_AC, CHROMA_DC, CODED_BLOCK_FLAG, LUMA_4X4, LUMA_AC, LUMA_DC
+from mvcodec.core.entropy.cabac_tables import (
+    CHROMA_AC,
+    CHROMA_DC,
+    CODED_BLOCK_FLAG,
+    LUMA_4X4,
+    LUMA_8X8,
+    LUMA_AC,
+    LUMA_DC,
+)
 from mvcodec.core.entropy.contexts import coded_around, coded_block_context
 from mvcodec.core.jit import I16, U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import (
@@ -27,9 +35,10 @@ from mvcodec.core.residual.quantisation import (
 )
 from mvcodec.core.simd import splat, store, trailing_zeros, view, where
 from mvcodec.core.slice import Slice, beside_row, block_above, block_left, has_mixed_left
-from mvcodec.decoder.entropy import cabac_elements, cavlc_levels
+from mvcodec.decoder.entropy import cabac_elements, cavlc_levels, elements
 from mvcodec.decoder.entropy.cabac_engine import read_bin
 from mvcodec.decoder.entropy.cavlc_tables import CHROMA_DC_TOKEN_TABLE
+from mvcodec.decoder.entropy.notes import enter_block, note
 from mvcodec.decoder.slice_state import SliceDecoder
 
 _SCAN_CHROMA_DC = np.arange(4, dtype=np.uint8)
@@ -71,9 +80,12 @@ def _read_block(
     """Read one block, and give `coded` back with the block's bit set if it has levels."""
     has_no_dc = int(category == LUMA_AC or category == CHROMA_AC)
     count = 4 if category == CHROMA_DC else 16 - has_no_dc
+    enter_block(d.cabac, category, bit)
     if not d.uses_cabac:
         return coded | _read_cavlc_block(d, bit, levels, scan + has_no_dc, count)
-    if not read_bin(d.cabac, CODED_BLOCK_FLAG[category] + coded_block_context(coded, left, top, bit)):
+    flag = read_bin(d.cabac, CODED_BLOCK_FLAG[category] + coded_block_context(coded, left, top, bit))
+    note(d.cabac, elements.CODED_BLOCK_FLAG, 0, flag)
+    if not flag:
         return coded
     cabac_elements.read_levels(d.cabac, category, levels, scan + has_no_dc, count)
     return coded | 1 << bit
@@ -83,10 +95,13 @@ def _read_block(
 def _read_8x8(d: SliceDecoder, quadrant: int, field: int) -> int:
     levels, coded = d.residual.luma[quadrant], int(d.uses_cabac)
     if d.uses_cabac:
+        enter_block(d.cabac, LUMA_8X8, FIRST_BLOCK[quadrant])
         cabac_elements.read_levels_8x8(d.cabac, levels, _SCANS_8X8[field])
     else:
         for part in range(4):
-            coded |= _read_cavlc_block(d, CODING_ORDER[4 * quadrant + part], levels, _INTERLEAVED_8X8[field][part], 16)
+            block = CODING_ORDER[4 * quadrant + part]
+            enter_block(d.cabac, LUMA_4X4, block)
+            coded |= _read_cavlc_block(d, block, levels, _INTERLEAVED_8X8[field][part], 16)
     return (coded != 0) * QUADRANT_BITS << FIRST_BLOCK[quadrant]
 
 

@@ -17,7 +17,9 @@ from mvcodec.core.tools.state import (
     value_context,
     values_per_flag,
 )
+from mvcodec.decoder.entropy import elements
 from mvcodec.decoder.entropy.cabac_engine import Cabac, read_bin, read_bypass, read_escape
+from mvcodec.decoder.entropy.notes import note
 from mvcodec.decoder.entropy.residual import read_residual
 from mvcodec.decoder.slice_state import SliceDecoder
 
@@ -71,6 +73,7 @@ def predict_with_tools(d: SliceDecoder) -> None:
     s = d.s
     if d.tools.count:
         read_tools(d.cabac, d.tools)
+        note(d.cabac, elements.RESEARCH_TOOLS, 0, s.mb.tool_flags)
     predict_inter(s, s.luma, s.chroma, s.picture.stride)
     apply_tools(d.tools, s.luma, s.chroma, s.picture.stride)
 
@@ -82,6 +85,7 @@ def read_levels_with_tools(d: SliceDecoder) -> None:
     if t.models_levels:
         t.luma, t.chroma, t.stride = s.luma, s.chroma, s.picture.stride
         t.code_levels(t, d.residual)
+        note(d.cabac, elements.RESEARCH_LEVELS, 0, s.mb.coded)
     else:
         read_residual(d)
     t.keep_levels(t, d.residual)
