@@ -1,23 +1,25 @@
 """The library's encoding calls: a whole clip to bytes or to a file, or frame by frame."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from copy import deepcopy
 from functools import partial
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO, Self, Unpack
+from typing import TYPE_CHECKING, BinaryIO, Self, Unpack
 
 import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.encoder.instant import Instant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.bluray import split_tracks
 from mvcodec.encoder.stream import Packet
 from mvcodec.keywords import EncodeKeywords, EncoderKeywords
 from mvcodec.methods.depth.reading import open_maps, with_maps
-from mvcodec.pipeline import DepthOptions, Pipeline, Receiver, sort_settings
+from mvcodec.pipeline import DepthOptions, Pipeline, Preparation, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.reading import Source, Views, open_views
@@ -25,6 +27,9 @@ from mvcodec.sequences.video import Progress, ReadOptions
 from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, ViewWriter
 from mvcodec.stream_file import LEVEL_TOO_LOW, StreamFile, apply_corrections, check_plain_stream_name
 from mvcodec.summary import EncodeSummary
+
+if TYPE_CHECKING:
+    from mvcodec.chunked import ChunkedEncode, Workplace
 
 
 def encode(
@@ -57,6 +62,9 @@ def encode_file(
     recon: PathName | None = None,
     progress: Progress | None = None,
     dependent: PathName | None = None,
+    work: PathName | None = None,
+    scheduler: str | None = None,
+    chunk_seconds: float | None = None,
     **options: Unpack[EncodeKeywords],
 ) -> EncodeSummary:
     """Encode like `encode`, but to a `.264`, `.mp4` or `.mkv` file, in memory that does not grow with the length.
@@ -65,6 +73,9 @@ def encode_file(
     each frame of each pass. The files appear, or replace old ones, only when all has succeeded.
 
     With `target="bluray"`, `dependent` names a `.mvc` file for the second view, and `output` gets the base view alone.
+
+    With a folder as `work`, the footage is coded in chunks of about `chunk_seconds`, 10 by default, which are kept
+    there so that the same call resumes. `scheduler` is the address of a Dask cluster that codes them.
     """
     is_container = Path(output).suffix.lower() in CONTAINER_EXTENSIONS
     if is_container and options.get("closed_gop") is None:
@@ -72,7 +83,11 @@ def encode_file(
     job = _Job(views, depth, passes, options)
     if dependent is not None and (is_container or not options.get("target") or job.views.count != 2):
         raise InputError("--dependent needs two views, --target bluray, and an output named .264")
-    with Outputs(job.paths) as outputs, ExitStack() as files:
+    with (
+        job.chunks(output, work, scheduler, chunk_seconds) as tag,
+        Outputs(job.paths, tag) as outputs,
+        ExitStack() as files,
+    ):
         file = files.enter_context(closing(StreamFile(output, job.views.format.fps, outputs)))
         receivers: list[Receiver] = [file.write]
         if dependent is not None:
@@ -108,12 +123,30 @@ class _Job:
         self.views = open_views(views, reading)
         self._maps = None if depth is None else open_maps(depth, self.views, reading)
         self.paths = self.views.paths + (self._maps.paths if self._maps else [])
-        is_rereadable = self.views.rereadable and (self._maps is None or self._maps.rereadable)
-        self._reads_files = is_rereadable and _are_names(views) and (depth is None or _are_names(depth))
-        if passes == 2 and not is_rereadable:
+        self._is_rereadable = self.views.rereadable and (self._maps is None or self._maps.rereadable)
+        self._reads_files = self._is_rereadable and _are_names(views) and (depth is None or _are_names(depth))
+        if passes == 2 and not self._is_rereadable:
             raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
+        self._workplace: Workplace | None = None
 
-    def run(self, receivers: list[Receiver], progress: Progress | None, keeps_recon: bool = False) -> Pipeline:
+    @contextmanager
+    def chunks(
+        self, output: PathName, work: PathName | None, scheduler: str | None, seconds: float | None
+    ) -> Iterator[str | None]:
+        """If any of these is given, `run` codes in chunks within the block, which gets a tag for `Outputs`."""
+        if work is None and scheduler is None and seconds is None:
+            yield None
+            return
+        from mvcodec.chunked import workplace
+
+        if not self._is_rereadable:
+            raise InputError("chunks need the input twice, which a pipe or an iterator forbids; give files")
+        with workplace(output, work, scheduler, seconds) as self._workplace:
+            yield str(self._workplace.folder.path.resolve())
+
+    def run(
+        self, receivers: list[Receiver], progress: Progress | None, keeps_recon: bool = False
+    ) -> "Pipeline | ChunkedEncode":
         done = 0
 
         def count(packet: Packet) -> None:
@@ -122,25 +155,40 @@ class _Job:
             if progress:
                 progress(done, self.views.frame_count and self.views.frame_count * self._passes)
 
-        first_pass = self._run_pass([count], None) if self._passes == 2 else None
-        pipeline = self._run_pass([*receivers, count], first_pass, keeps_recon)
-        pipeline.summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
-        return pipeline
+        if self._workplace:
+            from mvcodec.chunked import ChunkedEncode
+
+            chunked = ChunkedEncode(self._workplace, self._prepare, self._copies, self._options, self._passes)
+            chunked.run(receivers, progress, self.views.frame_count, keeps_recon)
+            finished: Pipeline | ChunkedEncode = chunked
+        else:
+            first_pass = self._run_pass([count], None) if self._passes == 2 else None
+            finished = self._run_pass([*receivers, count], first_pass, keeps_recon)
+        finished.summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
+        return finished
 
     def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None, keeps_recon: bool = False) -> Pipeline:
-        counts = self.views.count, self._maps.count if self._maps else 0
-        pipeline = Pipeline(
-            self.views.format, *counts, self._options, self._depth_options, receivers, first_pass, keeps_recon
-        )
-        with closing(pipeline):
-            if pipeline.needs_survey and self.views.rereadable:
-                pipeline.survey(self.views)
-            instants = with_maps(self.views, self._maps)
+        with closing(Pipeline(self._prepare(), self._options, receivers, first_pass, keeps_recon)) as pipeline:
             # A pipe could block a thread for ever, and the user's own iterable may use its arrays again.
-            for frames, maps in pipeline.tasks.ahead(instants) if self._reads_files else instants:
-                pipeline.send(frames, maps)
+            pipeline.send(self._read(pipeline.preparation), ahead=self._reads_files)
             pipeline.finish()
         return pipeline
+
+    def _prepare(self) -> Preparation:
+        counts = self.views.count, self._maps.count if self._maps else 0
+        return Preparation(self.views.format, *counts, self._options, self._depth_options)
+
+    def _read(self, preparation: Preparation) -> Iterator[Instant]:
+        if self.views.rereadable:
+            preparation.survey(self.views)
+        for frames, maps in with_maps(self.views, self._maps):
+            yield from preparation.push(frames, maps)
+        yield from preparation.flush()
+
+    def _copies(self, preparation: Preparation) -> Iterator[Instant]:
+        """`_read`, with memory of its own for each instant."""
+        for instant in self._read(preparation):
+            yield instant if self._reads_files else deepcopy(instant)
 
 
 def _are_names(sources: Iterable[Source]) -> bool:
@@ -223,28 +271,22 @@ class Encoder:
         map_frames = [to_frame(f"map {view}", picture, format, grey=True) for view, picture in enumerate(maps)]
         counts = len(frames), len(map_frames)
         if self._pipeline is None:
-            self._pipeline = Pipeline(
-                format,
-                *counts,
-                self._options,
-                self._depth_options,
-                self._receivers,
-                self._first_pass,
-                self._keeps_recon,
-            )
+            preparation = Preparation(format, *counts, self._options, self._depth_options)
+            self._pipeline = Pipeline(preparation, self._options, self._receivers, self._first_pass, self._keeps_recon)
             self.format, self._counts = format, counts
         elif counts != self._counts:
             raise InputError(
                 f"send got {counts[0]} pictures and {counts[1]} depth maps, but at first {self._counts[0]} and "
                 f"{self._counts[1]}; give the same views every time"
             )
-        self._pipeline.send(frames, map_frames)
+        self._pipeline.send(self._pipeline.preparation.push(frames, map_frames))
         return self._take()
 
     def finish(self) -> bytes:
         """Code the frames that are held back, return the rest of the stream, and close."""
         self._check_open()
         with closing(self):
+            self._started().send(self._started().preparation.flush())
             self._started().finish()
         if self._started().corrections:
             self.summary.notes.append(LEVEL_TOO_LOW)

@@ -1,7 +1,7 @@
 """One pass of encoding: illumination matching, then the colour views and their depth maps through the encoder."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from mvcodec.core.cameras import cameras_record
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.core.tasks import Tasks
+from mvcodec.core.syntax.side_data import SideData, SideKind
+from mvcodec.encoder.instant import Instant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import Packet, StreamEncoder
@@ -54,88 +55,100 @@ def sort_settings(settings: Mapping[str, Any], *kinds: type, unless: Sequence[st
     ]
 
 
-class Pipeline:
-    """Takes checked frames and hands each finished access unit to each receiver. Without maps, `map_count` is 0."""
+class Preparation:
+    """All that happens to checked frames before the encoder. Without maps, `map_count` is 0."""
 
     def __init__(
-        self,
-        format: VideoFormat,
-        view_count: int,
-        map_count: int,
-        options: EncoderOptions,
-        depth: DepthOptions,
-        receivers: Sequence[Receiver],
-        first_pass: "Pipeline | None" = None,
-        keeps_recon: bool = False,
+        self, format: VideoFormat, view_count: int, map_count: int, options: EncoderOptions, depth: DepthOptions
     ) -> None:
-        plans = plan_views(view_count, options)
-        headers = [] if options.cameras == "line" else [cameras_record(options.grid)]
+        self.format, self._view_count = format, view_count
+        self.plans = plan_views(view_count, options)
+        self.headers = [] if options.cameras == "line" else [cameras_record(options.grid)]
         if map_count:
             if map_count != view_count:
                 raise InputError(f"there are {view_count} views but {map_count} depth maps; give one for each view")
-            headers.append(DepthInfo(view_count, depth.depth_scale).to_side_data())
-            plans = with_depth_plans(plans, depth.depth_qp_offset)
+            self.headers.append(DepthInfo(view_count, depth.depth_scale).to_side_data())
+            self.plans = with_depth_plans(self.plans, depth.depth_qp_offset)
         elif depth != DepthOptions():
             raise InputError("a depth option is given, but no depth maps; add --depth MAP...")
         self._stage = _open_stage(format, view_count, options)
         self._waiting_maps: deque[list[Frame]] = deque()
-        self._receivers = receivers
-        views = [ViewSummary(view, "colour" if view < view_count else "depth") for view in range(len(plans))]
-        self.summary = EncodeSummary(format.width, format.height, format.fps, views)
-        log = first_pass._encoder.pass_log if first_pass else None
-        self._encoder: StreamEncoder = StreamEncoder(
-            format, plans, options, headers=headers, first_pass=log, keeps_recon=keeps_recon
-        )
+        self._in_force: dict[SideKind, SideData] = {}
 
     @property
-    def needs_survey(self) -> bool:
-        """Whether `survey` must see the whole clip before the first `send`."""
-        return self._stage is not None and self._stage.needs_survey
+    def notes(self) -> list[str]:
+        """After `flush`: what the user should know about the matching."""
+        return [_MATCHED] * bool(self._in_force) + (self._stage.notes if self._stage else [])
+
+    def new_summary(self) -> EncodeSummary:
+        """Of no frames."""
+        views = [ViewSummary(view, "colour" if view < self._view_count else "depth") for view in range(len(self.plans))]
+        return EncodeSummary(self.format.width, self.format.height, self.format.fps, views)
+
+    def survey(self, frame_sets: Iterable[Sequence[Frame]]) -> None:
+        """Before the first `push`: show the whole clip to a matching method that needs it."""
+        if self._stage is not None and self._stage.needs_survey:
+            self._stage.survey(frame_sets)
+
+    def push(self, frames: Sequence[Frame], maps: Sequence[Frame]) -> Iterable[Instant]:
+        """Take the frames and maps of one time, and give the instants that are ready."""
+        if self._stage is None:
+            return [Instant([*frames, *maps])]
+        self._waiting_maps.append([depth._replace(y=depth.y.copy()) for depth in maps])
+        return self._with_maps(self._stage.push(frames, [depth.y for depth in maps] or None))
+
+    def flush(self) -> Iterable[Instant]:
+        """The instants that were held back."""
+        return self._with_maps(self._stage.flush()) if self._stage else ()
+
+    def _with_maps(self, instants: Iterable["Matched"]) -> Iterator[Instant]:
+        for frames, side in instants:
+            self._in_force.update((record.kind, record) for record in side)
+            yield Instant([*frames, *self._waiting_maps.popleft()], side, tuple(self._in_force.values()))
+
+
+class Pipeline:
+    """Codes prepared instants, and hands each finished access unit to each receiver."""
+
+    def __init__(
+        self,
+        preparation: Preparation,
+        options: EncoderOptions,
+        receivers: Sequence[Receiver],
+        first_pass: "Pipeline | None" = None,
+        keeps_recon: bool = False,
+    ) -> None:
+        self.preparation, self._receivers, self.summary = preparation, receivers, preparation.new_summary()
+        self._encoder: StreamEncoder = StreamEncoder(
+            preparation.format,
+            preparation.plans,
+            options,
+            headers=preparation.headers,
+            first_pass=first_pass._encoder.pass_log if first_pass else None,
+            keeps_recon=keeps_recon,
+        )
 
     @property
     def corrections(self) -> list[tuple[int, bytes]]:
         """After `finish`: bytes to write over the stream, by offset."""
         return self._encoder.corrections
 
-    @property
-    def tasks(self) -> Tasks:
-        """The encoder's threads."""
-        return self._encoder.tasks
-
-    def survey(self, frame_sets: Iterable[Sequence[Frame]]) -> None:
-        assert self._stage is not None
-        self._stage.survey(frame_sets)
-
-    def send(self, frames: Sequence[Frame], maps: Sequence[Frame]) -> None:
-        if self._stage is None:
-            self._emit(self._encoder.feed([*frames, *maps]))
-            return
-        self._waiting_maps.append([depth._replace(y=depth.y.copy()) for depth in maps])
-        self._send_matched(self._stage.push(frames, [depth.y for depth in maps] or None))
+    def send(self, instants: Iterable[Instant], ahead: bool = False) -> None:
+        """With `ahead`, the encoder's threads fetch the instants, each of which must have memory of its own."""
+        for instant in self._encoder.tasks.ahead(instants) if ahead else instants:
+            self._emit(self._encoder.feed(instant.frames, instant.side))
 
     def finish(self) -> None:
-        if self._stage is not None:
-            self._send_matched(self._stage.flush())
-            self.summary.notes += self._stage.notes
         self._emit(self._encoder.drain())
-        self.summary.notes += self._encoder.notes
+        self.summary.notes += self.preparation.notes + self._encoder.notes
         self.summary.level = self._encoder.level
 
     def close(self) -> None:
         self._encoder.close()
 
-    def _send_matched(self, instants: Iterable["Matched"]) -> None:
-        for frames, side in instants:
-            if side and _MATCHED not in self.summary.notes:
-                self.summary.notes.append(_MATCHED)
-            self._emit(self._encoder.feed([*frames, *self._waiting_maps.popleft()], side))
-
     def _emit(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
-            self.summary.frames += 1
-            self.summary.bytes += len(packet.data)
-            for picture in packet.pictures:
-                self.summary.views[picture.view].add(picture)
+            self.summary.add(packet)
             for receive in self._receivers:
                 receive(packet)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from mvcodec.bench.metrics import psnr_from_error
-from mvcodec.encoder.stream import EncodedPicture
+from mvcodec.encoder.stream import EncodedPicture, Packet
 
 
 @dataclass
@@ -52,6 +52,16 @@ class EncodeSummary:
     """What was converted on the way in, and what else the user should know about the stream."""
     level: str | None = None
     """The H.264 level of the finished stream, such as 4.1; None if it meets none."""
+    chunks: int = 0
+    """With a work folder: how many the stream is joined from, and how many of those an earlier run had left."""
+    reused_chunks: int = 0
+
+    def add(self, packet: Packet) -> None:
+        """Count an access unit."""
+        self.frames += 1
+        self.bytes += len(packet.data)
+        for picture in packet.pictures:
+            self.views[picture.view].add(picture)
 
     def kbps(self, bits: int | None = None) -> float:
         """The rate of the whole stream, or of `bits` of it, in kbit/s."""

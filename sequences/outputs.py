@@ -10,6 +10,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
 
+from xxhash import xxh3_64_hexdigest
+
 from mvcodec.core.errors import InputError
 
 PathName = str | os.PathLike[str]
@@ -22,7 +24,9 @@ class Outputs:
     `-` is standard output; it, devices and named pipes are written directly.
     """
 
-    def __init__(self, inputs: Iterable[PathName] = ()) -> None:
+    def __init__(self, inputs: Iterable[PathName] = (), tag: str | None = None) -> None:
+        """With a `tag`, which no running job may share, it replaces the temporary files that a killed one left."""
+        self._tag = tag
         self._inputs = {_identity(path) for path in inputs} - {None}
         self._temporary: dict[Path, Path] = {}
         self._files: list[BinaryIO] = []
@@ -55,8 +59,10 @@ class Outputs:
         for folder in reversed([folder for folder in target.parents if not folder.exists()]):
             folder.mkdir()
             self._new_folders.append(folder)
-        temporary = self._temporary[target] = target.with_name(f".mvcodec-{os.urandom(6).hex()}{Path(path).suffix}")
+        word = os.urandom(8).hex() if self._tag is None else xxh3_64_hexdigest(os.fsencode(f"{self._tag} {target}"))
+        temporary = self._temporary[target] = target.with_name(f".mvcodec-{word}{Path(path).suffix}")
         try:
+            temporary.unlink(missing_ok=True)
             temporary.touch(exist_ok=False)
         except OSError as error:
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None

@@ -9,7 +9,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -24,6 +23,7 @@ from mvcodec.bench.peers import own
 from mvcodec.bench.rd.points import Job
 from mvcodec.cli import main as cli
 from mvcodec.sequences.video import ReadOptions
+from tests.support.cluster import killing_a_busy_worker, local_cluster
 from tests.support.footage import CLIP, save
 
 NAME = "=1+1<script>$x^$"
@@ -126,23 +126,6 @@ def test_reuse_needs_the_same_content_options_and_source(views, tmp_path, monkey
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(views, report):
-    distributed = pytest.importorskip("distributed", reason="Dask is not installed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
-        processes = {nanny.worker_address: nanny.pid for nanny in cluster.workers.values()}
-        killed, finished = [], threading.Event()
-
-        def kill_a_busy_worker():
-            while not killed and not finished.wait(0.01):
-                for address, worker in list(cluster.scheduler.workers.items()):
-                    if not killed and any("measure" in task.key for task in list(worker.processing)):
-                        os.kill(processes[address], signal.SIGKILL)
-                        killed.append(address)
-
-        threading.Thread(target=kill_a_busy_worker).start()
-        try:
-            results = mvcodec.rd(views, configurations={"mvc": {}}, crf=[20, 25], scheduler=cluster.scheduler_address)
-        finally:
-            finished.set()
-    assert killed
+    with local_cluster(2, processes=True) as cluster, killing_a_busy_worker(cluster):
+        results = mvcodec.rd(views, configurations={"mvc": {}}, crf=[20, 25], scheduler=cluster.scheduler_address)
     assert outcomes(results["curves"][0]) == outcomes(results_in(report)["curves"][1])[:2]

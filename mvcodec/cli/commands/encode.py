@@ -8,11 +8,14 @@ examples:
   mvcodec encode cam*.y4m -o rig.264 --qp 30 --keyint 16 --recon 'recon{view}.y4m'
   mvcodec encode film.mkv --packing side-by-side -o film_mvc.mkv --bitrate 4000 --passes 2
   mvcodec encode left.mov right.mov -o film.264 --dependent film.mvc --target bluray --crf 16
+  mvcodec encode left.mov right.mov -o film.mkv --work chunks
   mvcodec encode l.yuv r.yuv --size 1024x768 --depth dl.yuv dr.yuv --disparity-scale 0.25 -o depth.264
 """
 
 import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from mvcodec.cli import arguments, console
@@ -35,6 +38,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     depth.add_argument("--depth", nargs="+", metavar="MAP", help="a depth or disparity map for each view")
     depth.add_argument("--depth-qp-offset", type=float, default=0.0, metavar="N", help="added to the maps' QP")
     arguments.add_depth_scale_arguments(parser)
+    add = parser.add_argument_group("long footage").add_argument
+    add("--work", metavar="DIR", help="code in chunks and keep them here, so that the same command resumes")
+    add("--chunk-seconds", type=float, metavar="S", help="about how long a chunk is (default: 10)")
+    add("--scheduler", metavar="ADDRESS", help="code the chunks on this Dask cluster")
 
 
 def run(args: Namespace) -> int:
@@ -43,7 +50,7 @@ def run(args: Namespace) -> int:
     from mvcodec.encoding import encode_file
 
     start = time.perf_counter()
-    with console.progress(args, "encoding") as update:
+    with _resumable(args), console.progress(args, "encoding") as update:
         summary = encode_file(
             args.views,
             args.output,
@@ -52,6 +59,9 @@ def run(args: Namespace) -> int:
             recon=args.recon,
             progress=update,
             dependent=args.dependent,
+            work=args.work,
+            scheduler=args.scheduler,
+            chunk_seconds=args.chunk_seconds,
             depth_qp_offset=args.depth_qp_offset,
             depth_scale=arguments.read_depth_scale(args),
             **arguments.input_settings(args),
@@ -61,10 +71,23 @@ def run(args: Namespace) -> int:
     result = {"output": args.output, **asdict(summary), "fps": float(summary.fps), "kbps": summary.kbps()}
     result |= {"seconds": seconds, "frames_per_second": summary.frames / seconds}
     console.note(args, *summary.notes)
+    if args.work is not None:
+        kept = f"{console.counted(summary.chunks, 'chunk')}, {summary.reused_chunks} reused"
+        console.note(args, f"{kept}; {args.work} can be deleted once the stream is as you want it")
     console.report(
         args, result, _describe(args.output, summary, seconds), outputs=[args.output, args.recon, args.dependent]
     )
     return 0
+
+
+@contextmanager
+def _resumable(args: Namespace) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if args.work or args.scheduler:
+            console.note(args, "finished chunks are kept; the same command resumes")
+        raise
 
 
 def _describe(output: str, summary: "EncodeSummary", seconds: float) -> str:
