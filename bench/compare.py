@@ -21,6 +21,8 @@ from mvcodec.sequences.reading import Source, Views, open_views
 from mvcodec.sequences.video import Progress, ReadKeywords, ReadOptions
 from mvcodec.sequences.writing import ViewWriter
 
+_PERCEPTUAL_DEPTHS = (8, 10, 12, 16)
+
 
 def compare(
     reference: Source,
@@ -35,7 +37,8 @@ def compare(
 ) -> dict[str, Any]:
     """The quality of a video, as a file or arrays: overall, and for each frame under `per_frame`.
 
-    PSNR is always measured. `metrics` chooses among `ssim`, `vmaf` and `xpsnr`; without it, all that the pictures allow
+    Samples are measured at the depth of the deeper video. PSNR is always measured.
+    `metrics` chooses among `ssim`, `vmaf` and `xpsnr`; without it, all that the pictures allow
     are measured, or none with `ssim=False`.
     `psnr_y`, `psnr_cb`, `psnr_cr` and `psnr_611` are means of the frames' PSNRs; `pooled_psnr_y` and so on are the
     PSNR of the summed error. `difference` names a picture or video that shows `gain` times the error around grey.
@@ -44,17 +47,23 @@ def compare(
     if not 0 < gain <= 255:
         raise InputError(f"--gain is {gain}; it takes a number above 0, up to 255")
     pair = _open_pair(reference, test, ReadOptions(**reading))  # type: ignore[arg-type]
+    bits = pair.keep_depth()
     if metrics is None:
-        metrics = [name for name in PERCEPTUAL if ssim and not perceptual.obstacle(name, pair.format)]
+        possible = PERCEPTUAL if bits in _PERCEPTUAL_DEPTHS else ("ssim",)
+        metrics = [name for name in possible if ssim and not perceptual.obstacle(name, pair.format)]
     metrics = [metrics] if isinstance(metrics, str) else metrics
     for name in metrics:
         check_choice("metric", name, ("psnr", *PERCEPTUAL))
-    with Outputs(pair.paths) as outputs, VideoMeter(pair.format, metrics) as meter, ExitStack() as stack:
+        if name in ("vmaf", "xpsnr") and bits not in _PERCEPTUAL_DEPTHS:
+            raise InputError(f"{name} cannot be measured on samples of {bits} bits; choose psnr or ssim")
+    with Outputs(pair.paths) as outputs, VideoMeter(pair.format, metrics, bits) as meter, ExitStack() as stack:
         writer = None if difference is None else stack.enter_context(ViewWriter(difference, outputs))
         for original, copy in pair:
             meter.add(original, copy)
             if writer:
-                writer.write([_difference(original, copy, gain)], replace(pair.format, full_range=True))
+                writer.write(
+                    [_difference(original, copy, gain / 2 ** (bits - 8))], replace(pair.format, full_range=True)
+                )
             if progress:
                 progress(len(meter.scores), pair.frame_count)
     scores = meter.scores
@@ -62,6 +71,7 @@ def compare(
         "width": pair.format.width,
         "height": pair.format.height,
         "frames": len(scores),
+        "bit_depth": bits,
         "identical": not any(any(score.errors) for score in scores),
         "psnr_cap": PSNR_CAP,
         **summarise(scores),
@@ -72,7 +82,7 @@ def compare(
 
 def _open_pair(reference: Source, test: Source, options: ReadOptions) -> Views:
     """Raw video takes its size and range from the other input. Frames pair up by number, whatever their rates."""
-    if options.packing:
+    if options.packing not in (None, "none"):
         raise InputError("compare takes packed pictures as a whole; leave --packing out")
     options = replace(options, fps=options.fps or Fraction(25))
     sources = [reference, test]

@@ -30,15 +30,15 @@ _PLANES = ("y", "cb", "cr")
 def squared_error(reference: Plane, test: Plane) -> int:
     """The sum of squared differences of two arrays of samples."""
     _check_shapes(reference, test)
-    difference = np.subtract(reference, test, dtype=np.int32)
+    difference = np.subtract(reference, test, dtype=np.int32 if reference.itemsize == 1 else np.int64)
     return int(np.square(difference, out=difference).sum(dtype=np.int64))
 
 
-def psnr_from_error(error: float, samples: int) -> float:
+def psnr_from_error(error: float, samples: int, peak: int = _PEAK) -> float:
     """The PSNR, in dB, of `samples` samples whose squared differences sum to `error`."""
     if error <= 0:
         return PSNR_CAP
-    return min(PSNR_CAP, 10 * math.log10(_PEAK**2 * samples / error))
+    return min(PSNR_CAP, 10 * math.log10(peak**2 * samples / error))
 
 
 def psnr(reference: Plane, test: Plane) -> float:
@@ -51,14 +51,14 @@ def weighted_psnr(y: float, cb: float, cr: float) -> float:
     return (6 * y + cb + cr) / 8
 
 
-def ssim(reference: Plane, test: Plane) -> float:
+def ssim(reference: Plane, test: Plane, peak: int = _PEAK) -> float:
     """The SSIM of two planes as Wang et al. define it: an 11x11 Gaussian window with a sigma of 1.5."""
     _check_shapes(reference, test)
     rows, columns = (max(side - _SSIM_WINDOW + 1, 1) for side in reference.shape)
     covered = [-(-count // _TILE) * _TILE + _SSIM_WINDOW - 1 for count in (rows, columns)]
     padding = [(0, whole - side) for whole, side in zip(covered, reference.shape, strict=True)]
     planes = [np.pad(plane, padding, mode="symmetric") for plane in (reference, test)]
-    c1, c2 = (0.01 * _PEAK) ** 2, (0.03 * _PEAK) ** 2
+    c1, c2 = (0.01 * peak) ** 2, (0.03 * peak) ** 2
     total = 0.0
     for top in range(0, rows, _TILE):
         a, b = (plane[top : top + _WINDOWS.shape[1]].astype(np.float64) for plane in planes)
@@ -97,25 +97,27 @@ class FrameScore(NamedTuple):
     ssim: float | None = None
     vmaf: float | None = None
     xpsnr: float | None = None
+    peak: int = _PEAK
 
     def figures(self) -> dict[str, float]:
         """`psnr_y`, `psnr_cb`, `psnr_cr`, `psnr_611` and those of `PERCEPTUAL` that were measured."""
-        planes = [psnr_from_error(error, count) for error, count in zip(self.errors, self.samples, strict=True)]
+        planes = [psnr_from_error(*each, self.peak) for each in zip(self.errors, self.samples, strict=True)]
         figures = {f"psnr_{name}": value for name, value in zip(_PLANES, planes, strict=True)}
         figures["psnr_611"] = weighted_psnr(*planes)
         return figures | {name: getattr(self, name) for name in PERCEPTUAL if getattr(self, name) is not None}
 
 
-def score_frame(reference: Frame, test: Frame, *, with_ssim: bool = False) -> FrameScore:
+def score_frame(reference: Frame, test: Frame, *, with_ssim: bool = False, peak: int = _PEAK) -> FrameScore:
     """Measure one picture. SSIM, of luma, takes far longer than PSNR."""
     errors = tuple(squared_error(a, b) for a, b in zip(reference, test, strict=True))
-    return FrameScore(errors, tuple(p.size for p in reference), ssim(reference.y, test.y) if with_ssim else None)
+    similarity = ssim(reference.y, test.y, peak) if with_ssim else None
+    return FrameScore(errors, tuple(p.size for p in reference), similarity, peak=peak)
 
 
 class VideoMeter:
     """Measures one view's pictures, in display order. `scores` is complete once the `with` block has ended."""
 
-    def __init__(self, format: VideoFormat, metrics: Collection[str] = ()) -> None:
+    def __init__(self, format: VideoFormat, metrics: Collection[str] = (), bits: int = 8) -> None:
         for metric in metrics:
             if obstacle := perceptual.obstacle(metric, format):
                 raise InputError(obstacle)
@@ -123,8 +125,8 @@ class VideoMeter:
             "vmaf": perceptual.Vmaf,
             "xpsnr": perceptual.Xpsnr,
         }
-        self._filters = {name: kinds[name](format) for name in kinds if name in metrics}
-        self._with_ssim = "ssim" in metrics
+        self._filters = {name: kinds[name](format, bits) for name in kinds if name in metrics}
+        self._with_ssim, self._peak = "ssim" in metrics, (1 << bits) - 1
         self.scores: list[FrameScore] = []
 
     def __enter__(self) -> Self:
@@ -137,7 +139,7 @@ class VideoMeter:
 
     def add(self, reference: Frame, test: Frame) -> None:
         """Measure the next picture."""
-        self.scores.append(score_frame(reference, test, with_ssim=self._with_ssim))
+        self.scores.append(score_frame(reference, test, with_ssim=self._with_ssim, peak=self._peak))
         for meter in self._filters.values():
             meter.add(reference, test)
 
@@ -150,6 +152,7 @@ def summarise(scores: Sequence[FrameScore]) -> dict[str, float]:
     pooled = FrameScore(
         tuple(map(sum, zip(*(score.errors for score in scores), strict=True))),
         tuple(map(sum, zip(*(score.samples for score in scores), strict=True))),
+        peak=scores[0].peak,
     )
     means = {name: fmean(row[name] for row in rows) for name in rows[0]}
     if "xpsnr" in means:  # its authors, and FFmpeg, average the roots of the pictures' weighted errors

@@ -12,6 +12,7 @@ from .core.tools.registry import register_tool as register_tool
 from .core.tools.tool import Tool as Tool
 from .correction import CorrectedVideo as CorrectedVideo
 from .correction import correct as correct
+from .decoded_files import decode_file as decode_file
 from .decoder.inspect.analysis import MACROBLOCK_TYPES as MACROBLOCK_TYPES
 from .decoder.inspect.analysis import BlockMaps as BlockMaps
 from .decoder.inspect.analysis import PictureInfo as PictureInfo
@@ -20,14 +21,14 @@ from .decoding import DecodedVideo as DecodedVideo
 from .decoding import Decoder as Decoder
 from .decoding import Instant as Instant
 from .decoding import decode as decode
-from .decoding import decode_file as decode_file
 from .encoder.search import register_search as register_search
 from .encoding import Encoder as Encoder
 from .encoding import encode as encode
 from .encoding import encode_file as encode_file
+from .extracting import extract as extract
+from .extracting import extract_file as extract_file
 from .inspection import StreamInfo as StreamInfo
 from .inspection import ViewInfo as ViewInfo
-from .inspection import extract as extract
 from .inspection import info as info
 from .methods.depth.concealment import conceal_depth as conceal_depth
 from .methods.depth.drop import drop_slices as drop_slices
@@ -51,6 +52,8 @@ from .methods.integral.files import write_light_field as write_light_field
 from .methods.integral.optics import FlatObject as FlatObject
 from .methods.integral.optics import refocus as refocus
 from .methods.integral.optics import simulate_pickup as simulate_pickup
+from .seeking import OpenedStream as OpenedStream
+from .seeking import open as open
 from .sequences.colour import frame_to_rgb as frame_to_rgb
 from .sequences.colour import rgb_to_frame as rgb_to_frame
 from .sequences.synthetic import SyntheticClip as SyntheticClip

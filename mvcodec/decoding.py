@@ -1,8 +1,9 @@
-"""The library's decoding calls: a whole stream to arrays or to files, or piece by piece."""
+"""The library's decoding calls: a whole stream to arrays, or piece by piece."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, Self, Unpack
 
 import numpy as np
@@ -14,12 +15,12 @@ from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
 from mvcodec.keywords import DecodeKeywords
 from mvcodec.methods.depth.hook import depth_concealer
-from mvcodec.methods.depth.maps import DepthInfo, DepthScale, depth_frame
+from mvcodec.methods.depth.maps import DepthInfo, DepthScale
+from mvcodec.playback import Playback, ViewKeeper, copy_frame, late_views
+from mvcodec.sequences.coded import CodedStream
 from mvcodec.sequences.colour import frame_to_rgb
-from mvcodec.sequences.outputs import Outputs, PathName
-from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream, stream_name
-from mvcodec.sequences.video import Progress
-from mvcodec.sequences.writing import ViewWriter
+from mvcodec.sequences.presentation import Presentation
+from mvcodec.sequences.streams import StreamSource, naming_errors, open_stream
 
 
 class Instant(NamedTuple):
@@ -34,13 +35,19 @@ class Instant(NamedTuple):
     """The depth maps, by camera position."""
     damaged: bool
 
+    def copy(self) -> "Instant":
+        """The same with its own memory."""
+        frames = {view: copy_frame(frame) for view, frame in self.frames.items()}
+        return self._replace(frames=frames, depth={view: plane.copy() for view, plane in self.depth.items()})
+
 
 class Decoder:
     """Decodes a stream that arrives in pieces. Use it in a `with` block.
 
     `views` picks views by position, where the depth map of camera i of N is view N + i. Damage is concealed, depth maps
     by the method `conceal`, and listed in `faults`; with `strict` it raises `DamagedStreamError`. `keep_matched` leaves
-    the encoder's illumination matching in the pictures. What is not supported raises `UnsupportedStreamError`.
+    the encoder's illumination matching in the pictures. `swap_eyes` exchanges two views whose file is tagged wrongly.
+    What is not supported raises `UnsupportedStreamError`.
     """
 
     def __init__(
@@ -51,15 +58,22 @@ class Decoder:
         threads: int | None = None,
         conceal: str | None = None,
         keep_matched: bool = False,
+        swap_eyes: bool = False,
     ) -> None:
         self._views = None if views is None else list(views) if isinstance(views, Iterable) else [views]
-        self._core = StreamDecoder(views=self._views, strict=strict, threads=threads, conceal=depth_concealer(conceal))
-        self._keep_matched, self._strict = keep_matched, strict
+        self._new_core = partial(StreamDecoder, strict=strict, threads=threads, conceal=depth_concealer(conceal))
+        self._core = self._new_core(views=self._views)
+        self._keep_matched, self._strict, self._swap_eyes = keep_matched, strict, swap_eyes
         self._side_faults: list[str] = []
         self._depth_info: DepthInfo | None = None
-        self._last_index: int | None = None
+        self._presentation, self._keeper = Presentation(), ViewKeeper()
+        self._swapped = False
+        if swap_eyes:
+            self._arrange(swapped=True)
+        self.start_time = 0.0
+        """When the first frame that `read` has given is shown, by the container's clock."""
         self.notes: list[str] = []
-        """Where illumination matching cannot be undone exactly."""
+        """How views and frames were kept in step, and where illumination matching cannot be undone exactly."""
 
     @property
     def faults(self) -> list[str]:
@@ -79,15 +93,41 @@ class Decoder:
         """End the stream. Iterate over the result for the pictures that were held back."""
         return map(self._instant, self._core.finish())
 
-    def read(self, source: StreamSource) -> Iterator[Instant]:
-        """Decode a whole stream, given as bytes or as the name of a `.264`, MKV, MP4 or M2TS file."""
-        with naming_errors(source):
-            for piece in read_stream(source, base_view_only=self._views == [0]):
-                yield from self.feed(piece)
-            yield from self.finish()
-        if self._last_index is None:
+    def open(self, source: StreamSource | CodedStream) -> CodedStream:
+        """Open a source as `read` does, to look at it first."""
+        return source if isinstance(source, CodedStream) else open_stream(source, base_view_only=self._views == [0])
+
+    def read(self, source: StreamSource | CodedStream, *, look_ahead: bool = True) -> Iterator[Instant]:
+        """Decode a whole stream, given as bytes or as the name of a file, a pair of files or a disc.
+
+        The frames are those that the container shows. With `look_ahead`, a stream that opens in 2D is first searched
+        for further views, so that every frame can have them.
+        """
+        stream = self.open(source)
+        playback, index, last = Playback(stream), -1, None
+        self.notes += stream.notes
+        with naming_errors(stream.name):
+            expected = late_views(stream) if look_ahead and self._views != [0] else set()
+            for index, instant in enumerate(playback.shown(self.decode_chunks(stream, playback.chunks, expected))):
+                self.start_time = playback.pacer.start or 0.0
+                yield (instant.copy() if instant is last else instant)._replace(index=index)
+                last = instant
+        if index < 0:
             cause = f" ({self.faults[0]})" if self.faults else ""
-            raise InputError(f"{stream_name(source)} holds no H.264 picture{cause}; check that it is a whole stream")
+            raise InputError(f"{stream.name} holds no H.264 picture{cause}; check that it is a whole stream")
+        self.notes += playback.pacer.conversions + self._keeper.notes
+        self._side_faults += stream.losses
+        if stream.losses and self._strict:
+            raise DamagedStreamError(f"{stream.losses[0]}; decode without --strict to get what it has")
+
+    def decode_chunks(
+        self, stream: CodedStream, chunks: Iterable[bytes], expected: Collection[int]
+    ) -> Iterator[tuple[int | None, Instant]]:
+        """Every coded frame in `chunks` of `stream`, with its position there. Each gets the `expected` views."""
+        self._presentation, self._keeper = stream.presentation, ViewKeeper(expected)
+        self._arrange(stream.swapped != self._swap_eyes, all_views=bool(expected))
+        for units in chain(map(self._core.feed, chunks), [self._core.finish()]):
+            yield from ((unit.position, self._instant(unit)) for unit in units)
 
     def close(self) -> None:
         """Stop the decoder's threads."""
@@ -99,8 +139,15 @@ class Decoder:
     def __exit__(self, *failure: object) -> None:
         self.close()
 
+    def _arrange(self, swapped: bool, all_views: bool = False) -> None:
+        """Have the core decode the views that are wanted under the numbers that they have in the stream."""
+        if self._views is not None and (swapped != self._swapped or all_views):
+            self._core.close()
+            self._core = self._new_core(views=None if all_views else [view ^ swapped for view in self._views])
+        self._swapped = swapped
+
     def _instant(self, unit: DecodedUnit) -> Instant:
-        frames, damaged, self._last_index = unit.frames, unit.damaged, unit.index
+        frames, damaged = unit.frames, unit.damaged
         try:
             self._depth_info = DepthInfo.from_side_data(record) if (record := unit.side.get(SideKind.DEPTH)) else None
             if SideKind.ILLUMINATION in unit.side and not self._keep_matched:
@@ -111,10 +158,25 @@ class Decoder:
             damaged = True
             if str(error) not in self._side_faults:
                 self._side_faults.append(str(error))
-        info = self._depth_info
+        info, frames = self._depth_info, self._as_shown(unit, frames)
         depth = {info.camera_of(view): frames[view].y for view in frames if info.is_depth(view)} if info else {}
         colour = {view: frames[view] for view in sorted(frames) if not (info and info.is_depth(view))}
-        return Instant(unit.index, unit.format, colour, dict(sorted(depth.items())), damaged)
+        return Instant(unit.index, self._presentation.format(unit.format), colour, dict(sorted(depth.items())), damaged)
+
+    def _as_shown(self, unit: DecodedUnit, frames: dict[int, Frame]) -> dict[int, Frame]:
+        """The chosen views: all there, numbered from the left, cropped and upright."""
+        frames = {view: self._presentation.frame(frame) for view, frame in frames.items()}
+        frames = self._keeper.complete(unit.index, frames, is_flat=unit.declared_views == 1)
+        cameras = self._depth_info.cameras if self._depth_info else max(unit.declared_views, len(frames))
+        if self._swapped and cameras == 2:
+            frames = {view ^ 1: frame for view, frame in frames.items()}
+        elif self._swap_eyes and cameras > 2:
+            raise InputError(f"--swap-eyes takes two views, not {cameras}; give their order with --views")
+        if self._views is not None and not frames.keys() & set(self._views) and unit.index == 0:
+            raise InputError(
+                f"the stream has no view {self._views[0]}; give --views from {', '.join(map(str, frames))}"
+            )
+        return {view: frame for view, frame in frames.items() if self._views is None or view in self._views}
 
     def _undo_matching(self, unit: DecodedUnit) -> dict[int, Frame]:
         from mvcodec.methods.illumination.undo import caveats, undo
@@ -169,120 +231,3 @@ def decode(source: StreamSource, **options: Unpack[DecodeKeywords]) -> DecodedVi
                 depth.setdefault(view, []).append(plane)
         views, depth = dict(sorted(views.items())), dict(sorted(depth.items()))
         return DecodedVideo(instants[0].format, views, depth, decoder.depth_scale, decoder.faults, decoder.notes)
-
-
-@dataclass
-class DecodedView:
-    """One view that `decode_file` has seen."""
-
-    view: int
-    """The camera position, also for a depth map."""
-    role: str
-    """`colour` or `depth`."""
-    frames: int = 0
-    md5: str | None = None
-    """Of all its frames as raw I420."""
-
-
-@dataclass
-class DecodeSummary:
-    """What `decode_file` did. The format is that of the first frame."""
-
-    format: VideoFormat
-    frames: int = 0
-    damaged_frames: int = 0
-    views: list[DecodedView] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-class _Tally:
-    """Counts each view's frames and, if asked, digests them."""
-
-    def __init__(self, md5: bool) -> None:
-        self._md5 = md5
-        self._views: dict[tuple[str, int], DecodedView] = {}
-        self._digests: dict[tuple[str, int], Any] = {}
-
-    def add(self, role: str, frames: dict[int, Frame]) -> None:
-        for view, frame in frames.items():
-            if (role, view) not in self._views:
-                self._views[role, view] = DecodedView(view, role)
-                if self._md5:
-                    from hashlib import md5
-
-                    self._digests[role, view] = md5(usedforsecurity=False)
-            self._views[role, view].frames += 1
-            for plane in frame if self._md5 else ():
-                self._digests[role, view].update(np.ascontiguousarray(plane))
-
-    def views(self) -> list[DecodedView]:
-        for key, view in self._views.items():
-            view.md5 = self._digests[key].hexdigest() if self._md5 else None
-        return [self._views[key] for key in sorted(self._views)]
-
-
-def decode_file(
-    source: StreamSource,
-    output: PathName | None = None,
-    *,
-    depth_output: PathName | None = None,
-    packing: str | None = None,
-    md5: bool = False,
-    progress: Progress | None = None,
-    **options: Unpack[DecodeKeywords],
-) -> DecodeSummary:
-    """Decode a stream to files, in memory that does not grow with its length. `options` are those of `Decoder`.
-
-    `output` and `depth_output` are patterns in which `{view}` stands for the camera position and the extension picks
-    the format. `packing` puts all colour views into one picture: `side-by-side`, `top-and-bottom` or `anaglyph`.
-    The files appear, or replace old ones, only when all has succeeded.
-    """
-    if packing and output is None:
-        raise InputError("--packing arranges the output, but there is none; add -o FILE")
-    inputs = [] if isinstance(source, bytes | bytearray | memoryview) else [source]
-    tally, summary = _Tally(md5), None
-    with Outputs(inputs) as outputs, ExitStack() as stack:
-        colour = output is not None and stack.enter_context(ViewWriter(output, outputs, packing=packing))
-        depth = depth_output is not None and stack.enter_context(ViewWriter(depth_output, outputs, grey=True))
-        decoder = stack.enter_context(Decoder(**options))
-        for instant in decoder.read(source):
-            summary = summary or DecodeSummary(instant.format)
-            maps = {view: depth_frame(plane) for view, plane in instant.depth.items()}
-            tally.add("colour", instant.frames)
-            tally.add("depth", maps)
-            if colour and instant.frames:
-                _write(colour, instant.frames, instant.format, packing)
-            if depth:
-                if not maps and not instant.damaged:
-                    raise InputError(_no_depth(source, decoder))
-                format = instant.format
-                _write(depth, maps, VideoFormat(format.width, format.height, format.fps, format.sample_aspect, True))
-            summary.frames += 1
-            summary.damaged_frames += instant.damaged
-            if progress:
-                progress(summary.frames, None)
-        assert summary is not None
-        summary.views, summary.faults, summary.notes = tally.views(), decoder.faults, decoder.notes
-        if colour and not colour.names:
-            raise InputError("--views picks only depth maps, which -o does not take; write them with --depth-output")
-        if colour and not depth and any(view.role == "depth" for view in summary.views):
-            summary.notes.append("the stream also has depth maps, which --depth-output writes")
-    return summary
-
-
-def _write(writer: ViewWriter, frames: dict[int, Frame], format: VideoFormat, packing: str | None = None) -> None:
-    """`format` is the base view's. Another view may be cropped to a different size."""
-    if all(frame.y.shape == (format.height, format.width) for frame in frames.values()):
-        writer.write(frames, format)
-    elif packing:
-        raise InputError("the views differ in size, so --packing cannot join them; write each to a file of its own")
-    else:
-        for view, frame in frames.items():
-            writer.write({view: frame}, replace(format, height=frame.y.shape[0], width=frame.y.shape[1]))
-
-
-def _no_depth(source: StreamSource, decoder: Decoder) -> str:
-    if decoder._depth_info is None:
-        return f"{stream_name(source)} has no depth maps; leave out --depth-output"
-    return f"--views picks no depth map; that of view i is view {decoder._depth_info.cameras} + i"

@@ -22,14 +22,17 @@ from mvcodec.methods.depth.reading import open_maps, with_maps
 from mvcodec.pipeline import DepthOptions, Pipeline, Preparation, Receiver, sort_settings
 from mvcodec.sequences.arrays import Picture, natural_format, to_frame
 from mvcodec.sequences.outputs import Outputs, PathName
-from mvcodec.sequences.reading import Source, Views, open_views
+from mvcodec.sequences.reading import Source, Views
 from mvcodec.sequences.video import Progress, ReadOptions
 from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, ViewWriter
 from mvcodec.stream_file import LEVEL_TOO_LOW, StreamFile, apply_corrections, check_plain_stream_name
+from mvcodec.stream_footage import open_footage
 from mvcodec.summary import EncodeSummary
 
 if TYPE_CHECKING:
     from mvcodec.chunked import ChunkedEncode, Workplace
+
+_FOOTAGE_OPTIONS = ("start", "offsets", "all_views", "swap_eyes", "aspect", "depth_unit", "depth_range")
 
 
 def encode(
@@ -60,6 +63,7 @@ def encode_file(
     depth: Iterable[Source] | None = None,
     passes: int = 1,
     recon: PathName | None = None,
+    audio: bool = True,
     progress: Progress | None = None,
     dependent: PathName | None = None,
     work: PathName | None = None,
@@ -70,7 +74,8 @@ def encode_file(
     """Encode like `encode`, but to a `.264`, `.mp4` or `.mkv` file, in memory that does not grow with the length.
 
     `recon` is a pattern for the encoder's reconstruction of the colour views. `progress(done, total)` is called for
-    each frame of each pass. The files appear, or replace old ones, only when all has succeeded.
+    each frame of each pass. With `audio`, a container gets the inputs' sound, subtitles and chapters.
+    The files appear, or replace old ones, only when all has succeeded.
 
     With `target="bluray"`, `dependent` names a `.mvc` file for the second view, and `output` gets the base view alone.
 
@@ -96,7 +101,7 @@ def encode_file(
         if recon is not None:
             receivers.append(_ReconWriter(files.enter_context(ViewWriter(recon, outputs)), job.views).write)
         pipeline = job.run(receivers, progress, recon is not None)
-        pipeline.summary.notes += file.finish(pipeline.corrections)
+        pipeline.summary.notes += file.finish(pipeline.corrections, job.views.sounds if audio else ())
     return pipeline.summary
 
 
@@ -120,8 +125,10 @@ class _Job:
         if passes == 2 and self._options.bitrate is None:
             raise InputError("--passes 2 serves to meet a rate; give --bitrate KBPS as well")
         self._passes = int(passes)
-        self.views = open_views(views, reading)
-        self._maps = None if depth is None else open_maps(depth, self.views, reading)
+        if depth is None and (reading.depth_unit or reading.depth_range):
+            raise InputError("a depth option is given, but no depth maps; add --depth MAP...")
+        self.views = open_footage(views, reading)
+        self._maps = None if depth is None else open_maps(depth, self.views, reading, self._depth_options.depth_scale)
         self.paths = self.views.paths + (self._maps.paths if self._maps else [])
         self._is_rereadable = self.views.rereadable and (self._maps is None or self._maps.rereadable)
         self._reads_files = self._is_rereadable and _are_names(views) and (depth is None or _are_names(depth))
@@ -232,7 +239,7 @@ class Encoder:
             EncoderOptions,
             DepthOptions,
             ReadOptions,
-            unless=["size", "frames", "pixel_format", "packing", "grey"],
+            unless=["size", "frames", "pixel_format", "packing", "grey", *_FOOTAGE_OPTIONS],
         )
         if not isinstance(format, VideoFormat | None):
             raise InputError(f"the format is {format!r}; give a mvcodec.VideoFormat, or none to take the frames' own")

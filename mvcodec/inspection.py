@@ -1,6 +1,6 @@
-"""Looking into a stream, and cutting views out of it: the library side of `mvcodec info` and `mvcodec extract`."""
+"""Looking into a stream: the library side of `mvcodec info`."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,10 +12,10 @@ from mvcodec.core.errors import DamagedStreamError, InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.decoder.inspect.analysis import PictureInfo
-from mvcodec.decoder.inspect.extraction import Extractor
 from mvcodec.decoder.stream import DecodedUnit
 from mvcodec.decoder.trace.tracer import TracingDecoder
-from mvcodec.sequences.streams import StreamSource, naming_errors, read_stream
+from mvcodec.playback import Playback
+from mvcodec.sequences.streams import StreamSource, naming_errors, open_stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,6 +70,8 @@ class StreamInfo:
     """By frame and view: the decoded pictures whose blocks were asked for."""
     bits_by_kind: dict[str, float] = field(default_factory=dict)
     """All the bits of the stream, by the kind of syntax element that they are spent on."""
+    notes: list[str] = field(default_factory=list)
+    """What the container or the disc says beyond the stream."""
 
     @property
     def profile(self) -> str:
@@ -135,6 +137,7 @@ class StreamInfo:
             "width": format.width,
             "height": format.height,
             "fps": float(format.fps),
+            "field_order": format.field_order,
             "frames": self.frame_count,
             "bytes": self.size,
             "kbps": self.kbps,
@@ -146,10 +149,12 @@ class StreamInfo:
             "views": [self._view_json(view) for view in self.views],
             "pictures": [
                 {name: getattr(picture, name) for name, _ in _TABLE_COLUMNS}
+                | {"structure": picture.structure}
                 | {"references": [{"frame": frame, "view": view} for frame, view in picture.references]}
                 for picture in self.pictures
             ],
             "faults": self.faults,
+            "notes": self.notes,
         }
 
     def _view_json(self, view: ViewInfo) -> dict[str, Any]:
@@ -170,22 +175,32 @@ def info(
 
     The pictures of the frames listed in `blocks` keep their `BlockMaps`: types, QPs, partitions and vectors as arrays.
     """
-    found = None
+    stream = open_stream(source)
+    found, last, playback = None, None, Playback(stream)
     with naming_errors(source), TracingDecoder(threads=threads) as decoder:
-        for unit in decoder.decode_all(read_stream(source)):
-            found = found or StreamInfo(unit.format)
-            _add_unit(found, unit, blocks == "all" or unit.index in blocks)  # type: ignore[operator]
+        units = decoder.decode_all(playback.chunks)
+        for index, unit in enumerate(playback.shown((unit.position, unit) for unit in units)):
+            found = found or StreamInfo(stream.presentation.format(unit.format))
+            shown = replace(unit, index=index, pictures={} if unit is last else unit.pictures)
+            _add_unit(found, shown, blocks == "all" or index in blocks)  # type: ignore[operator]
+            last = unit
             if progress:
                 progress(found.frame_count)
         if found is None or not found.views:
-            raise DamagedStreamError(f"no picture can be decoded ({decoder.faults[0]})")
+            raise DamagedStreamError(
+                f"no picture can be decoded ({next(iter(decoder.faults), 'its file hides them all')})"
+            )
     frames = {picture.access_unit: picture.frame for picture in found.pictures}
     for picture in found.pictures:
         picture.references = sorted((frames[unit], view) for unit, view in picture.reference_units if unit in frames)
-    found.size, found.has_checksums, found.faults = decoder.size, decoder.has_checksums, list(map(str, decoder.faults))
     found.bits_by_kind = decoder.bits_by_kind()
     for view in found.views:
         view.bits_by_kind = decoder.bits_by_kind(view.view)
+    found.size, found.has_checksums = decoder.size, decoder.has_checksums
+    found.faults = [*map(str, decoder.faults), *stream.losses]
+    found.notes = stream.presentation.conversions + playback.pacer.conversions + stream.notes
+    if stream.swapped and len(found.views) == 2:
+        _exchange_views(found)
     return found
 
 
@@ -224,7 +239,17 @@ def _count_tools(view: ViewInfo, picture: PictureInfo) -> None:
             counts += used
 
 
-def extract(source: StreamSource, views: Sequence[int] | None = None) -> bytes:
-    """The sub-stream of `views`, of what they depend on and of the base view. By default, the base view alone."""
-    with naming_errors(source):
-        return b"".join(Extractor(views).extract(read_stream(source, base_view_only=views is None)))
+def _exchange_views(found: StreamInfo) -> None:
+    """Number two views as `decode` does where the file says that the first is the right eye."""
+    for view in found.views:
+        view.view ^= 1
+        view.anchor_references = [each ^ 1 for each in view.anchor_references]
+        view.non_anchor_references = [each ^ 1 for each in view.non_anchor_references]
+    for picture in found.pictures:
+        picture.view ^= 1
+        picture.references = sorted((frame, view ^ 1) for frame, view in picture.references)
+        if picture.blocks:
+            picture.blocks.reference_views[picture.blocks.reference_views >= 0] ^= 1
+    found.views.sort(key=lambda view: view.view)
+    found.pictures.sort(key=lambda picture: (picture.frame, picture.view))
+    found.samples = {(frame, view ^ 1): sample for (frame, view), sample in found.samples.items()}

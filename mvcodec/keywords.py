@@ -60,3 +60,4 @@ class DecodeKeywords(TypedDict, total=False):
     threads: int | None
     conceal: str | None
     keep_matched: bool
+    swap_eyes: bool

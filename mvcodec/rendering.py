@@ -43,7 +43,7 @@ def synthesize_files(
     colour = open_views(views, reading)
     if colour.count != 2:
         raise InputError(f"synthesis takes two views, not {colour.count}; give the left and the right one")
-    maps = open_maps(depth, colour, reading)
+    maps = open_maps(depth, colour, reading, scale)
     with Outputs(colour.paths + maps.paths) as outputs:
         if len(views) == 2 and all(map(_is_picture, [*views, *depth, output])) and colour.frame_count == 1:
             left, right = np.broadcast_arrays(*_stills(views))

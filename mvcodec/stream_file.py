@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from mvcodec.core.errors import InputError
-from mvcodec.core.syntax.nal import NalSplitter, NalType
+from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.research import lacks_standard_view
+from mvcodec.sequences.coded import nal_types
+from mvcodec.sequences.containers.kinds import CONTAINERS
+from mvcodec.sequences.containers.title import Excerpt
 from mvcodec.sequences.images import EXTENSIONS as IMAGE_EXTENSIONS
 from mvcodec.sequences.outputs import Outputs, PathName
-from mvcodec.sequences.writing import CONTAINER_EXTENSIONS, RAW_EXTENSIONS
+from mvcodec.sequences.presentation import Presentation
+from mvcodec.sequences.writing import RAW_EXTENSIONS
 
 if TYPE_CHECKING:
     from mvcodec.encoder.stream import Packet
@@ -24,13 +28,17 @@ LEVEL_TOO_LOW = (
     "encoding to a file corrects them"
 )
 
-_OTHER_FORMATS = (".y4m", ".avi", ".webm", ".ts", ".m2ts", *RAW_EXTENSIONS, *IMAGE_EXTENSIONS)
+_OTHER_CONTAINERS = (
+    ".3g2 .3gp .asf .avi .divx .f4v .flv .gif .iso .ivf .m2t .m2ts .m2v .m4a .mka .mpeg .mpg .mts .mxf .nut .ogg .ogv "
+    ".qt .ssif .ts .vob .webm .wmv .265 .h265 .hevc .obu"
+)
+_OTHER_FORMATS = (".y4m", *_OTHER_CONTAINERS.split(), *RAW_EXTENSIONS, *IMAGE_EXTENSIONS)
 
 
 def check_plain_stream_name(output: PathName) -> None:
     """Refuse to write a plain byte stream under the name of a container or of another format."""
     extension = Path(output).suffix.lower()
-    if extension in (*_OTHER_FORMATS, *CONTAINER_EXTENSIONS):
+    if extension in (*_OTHER_FORMATS, *CONTAINERS):
         raise InputError(f"the output {os.fspath(output)} would hold a plain stream, not {extension}; name it .264")
 
 
@@ -47,17 +55,18 @@ class StreamFile:
     """
 
     def __init__(self, output: PathName, fps: Fraction, outputs: Outputs) -> None:
-        self._name, self._fps = os.fspath(output), fps
+        self._name, self.presentation = os.fspath(output), Presentation(fps)
         self._container: Path | None = None
-        self._sizes: list[int] = []
-        self._display_order: list[int] = []
+        self._samples: list[tuple[int, bool]] = []
+        self.ticks: list[int | None] = []
+        """For a container: when each frame is shown, counted in frames."""
         extension = Path(output).suffix.lower()
         outputs.check(output)
         if extension in _OTHER_FORMATS:
             raise InputError(
                 f"the output {self._name} would hold an H.264 stream, not {extension}; name it .264, .mp4 or .mkv"
             )
-        if extension in CONTAINER_EXTENSIONS:
+        if extension in CONTAINERS:
             from tempfile import TemporaryFile
 
             self._container = outputs.reserve(output)
@@ -66,33 +75,44 @@ class StreamFile:
             self._file = outputs.open(output)
         self._is_pipe = self._name == "-" or not self._file.seekable()
 
+    @property
+    def is_container(self) -> bool:
+        """Whether the output is an MP4 or MKV file."""
+        return self._container is not None
+
     def write(self, packet: "Packet") -> None:
-        self._file.write(packet.data)
+        """Add an access unit from the encoder. It sends parameter sets wherever decoding can start and only there."""
+        self.add(packet.data, self.is_container and NalType.SPS in nal_types(packet.data), packet.index)
+
+    def add(self, data: bytes, is_key: bool, tick: int | None = None) -> None:
+        """Add a frame of any stream. Without a `tick` in `ticks` by the end, it is left out of a container."""
+        self._file.write(data)
         if self._is_pipe:
             self._file.flush()
         if self._container:
-            if not self._sizes and lacks_standard_view(packet.data):
+            if not self._samples and lacks_standard_view(data):
                 raise InputError(f"{self._name} would pass for H.264, which --research-base is not; name it .264")
-            self._sizes.append(len(packet.data))
-            self._display_order.append(packet.index)
+            self._samples.append((len(data), is_key))
+            self.ticks.append(tick)
 
-    def finish(self, corrections: Corrections) -> list[str]:
-        """Complete the file, and return what the user should know."""
+    def finish(self, corrections: Corrections, sounds: Sequence[Excerpt] = ()) -> list[str]:
+        """Complete the file, with the sound that goes with it, and return what the user should know."""
         if self._is_pipe:
             return [LEVEL_TOO_LOW] if corrections else []
         apply_corrections(self._file, corrections)
-        if self._container:
-            from mvcodec.sequences.playable import mux_stream
+        if not self._container:
+            return []
+        from mvcodec.sequences.containers.mux import mux_stream
 
-            mux_stream(self._name, self._container, self._fps, self._access_units(), self._display_order)
-        return []
+        ticks = [tick for tick in self.ticks if tick is not None]
+        return mux_stream(self._name, self._container, self._read_back(), ticks, self.presentation, sounds)
 
     def close(self) -> None:
         self._file.close()
 
-    def _access_units(self) -> Iterator[tuple[bytes, bool]]:
+    def _read_back(self) -> Iterator[tuple[bytes, bool]]:
         self._file.seek(0)
-        for size in self._sizes:
+        for (size, is_key), tick in zip(self._samples, self.ticks, strict=True):
             data = self._file.read(size)
-            # The encoder repeats its parameter sets wherever decoding can start, and only there.
-            yield data, any(unit[0] & 31 == NalType.SPS for unit in NalSplitter().feed(data))
+            if tick is not None:
+                yield data, is_key

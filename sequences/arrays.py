@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -103,7 +103,15 @@ class ArrayVideo(Video):
         if not self.rereadable:
             self._pictures = chain([first], iterator)
         self.set_format(natural_format(f"frame 0 of {name}", first), options)
+        self.stored_bits = 16 if _is_deep_grey(first) else 8
 
-    def frames(self) -> Iterator[Frame]:
-        for index, picture in enumerate(self._pictures):
-            yield to_frame(f"frame {index} of {self.name}", picture, self.format, grey=self._grey)
+    def instants(self, start: int) -> Iterator[list[Frame]]:
+        for index, picture in islice(enumerate(self._pictures), start, None):
+            frame = to_frame(f"frame {index} of {self.name}", picture, self.format, grey=self._grey)
+            if self.bits > 8 and _is_deep_grey(picture):
+                frame = SampleLayout("mono", 16).to_frame([np.array(picture)], self.format, self.bits)
+            yield [frame]
+
+
+def _is_deep_grey(picture: Picture) -> bool:
+    return isinstance(picture, np.ndarray) and picture.ndim == 2 and picture.dtype == np.uint16

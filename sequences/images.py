@@ -13,6 +13,7 @@ import numpy as np
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, Plane
 from mvcodec.sequences.colour import Samples, grey_frame, grey_levels, rgb_format, rgb_to_frame, to_8_bits
+from mvcodec.sequences.planar import SampleLayout
 from mvcodec.sequences.video import ReadOptions, Video, check_size
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ class ImageVideo(Video):
         super().__init__(name, paths)
         self._view, self._grey = view, options.grey
         first, self.conversions = _load(paths[0], view)
-        self._shape = first.shape[:2]
+        self._shape, self.stored_bits = first.shape[:2], 8 * first.itemsize
         height, width = self._shape
         if not options.grey:
             self.conversions.append(f"converted {'grey' if first.ndim == 2 else 'RGB'} to YCbCr 4:2:0")
@@ -136,12 +137,15 @@ class ImageVideo(Video):
         self.set_format(replace(rgb_format(0, 0), width=width, height=height, full_range=full_range), options)
         self.frame_count = len(paths)
 
-    def frames(self) -> Iterator[Frame]:
-        for path in self.paths:
+    def instants(self, start: int) -> Iterator[list[Frame]]:
+        for path in self.paths[start:]:
             picture = _load(path, self._view)[0]
             if picture.shape[:2] != self._shape:
                 raise InputError(
                     f"{path} is {picture.shape[1]}x{picture.shape[0]}, but {self.paths[0]} is "
                     f"{self._shape[1]}x{self._shape[0]}; all pictures of a view need one size"
                 )
-            yield grey_frame(grey_levels(picture)) if self._grey else rgb_to_frame(picture, self.format)
+            if self.bits > 8 and picture.ndim == 2:
+                yield [SampleLayout("mono", 8 * picture.itemsize).to_frame([picture], self.format, self.bits)]
+            else:
+                yield [grey_frame(grey_levels(picture)) if self._grey else rgb_to_frame(picture, self.format)]

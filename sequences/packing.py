@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from mvcodec.sequences.colour import frame_to_rgb, grey_levels, pad_to_even, rgb
 from mvcodec.sequences.video import PACKINGS
 
 OUTPUT_PACKINGS = (*PACKINGS, "anaglyph")
+
+_SCREEN_SHAPES = (4 / 3, 16 / 9, 1.85, 2.35, 2.39)
 
 
 def packed_format(format: VideoFormat, packing: str, view_count: int) -> VideoFormat:
@@ -38,10 +41,20 @@ def pack(frames: Sequence[Frame], packing: str, format: VideoFormat) -> Frame:
 
 
 def unpacked_format(format: VideoFormat, packing: str) -> VideoFormat:
-    """The format of each half of a packed picture, made even."""
+    """The format of each half of a packed picture, made even, with the aspect that gives it its true shape.
+
+    Files rarely say whether their halves are squeezed. They are taken to be if that alone gives a screen's shape.
+    """
     if packing == "side-by-side":
-        return replace(format, width=(format.width + 2) // 4 * 2)
-    return replace(format, height=(format.height + 2) // 4 * 2)
+        half, stretch = replace(format, width=(format.width + 2) // 4 * 2), Fraction(2)
+    else:
+        half, stretch = replace(format, height=(format.height + 2) // 4 * 2), Fraction(1, 2)
+    claimed = format.sample_aspect or Fraction(1)
+    # Matroska's display size is that of one eye, but some muxers give the whole picture's.
+    for aspect in (claimed, Fraction(1) if claimed == stretch else claimed * stretch):
+        if any(abs(aspect * half.width / half.height / shape - 1) < 0.015 for shape in _SCREEN_SHAPES):
+            return half if aspect == claimed else replace(half, sample_aspect=aspect)
+    return half
 
 
 def unpack(frame: Frame, packing: str) -> Iterator[Frame]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.frame import Frame, Plane, VideoFormat
-from mvcodec.sequences.colour import Samples, grey_frame, pad_to_even, round_to_bytes, subsample_chroma
+from mvcodec.sequences.colour import Samples, pad_to_even, round_to_bytes, subsample_chroma
 
 # Luma samples for each chroma sample, down and across.
 _STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4)}
@@ -60,26 +60,31 @@ class SampleLayout:
             planes += [pair[1], pair[0]] if self.cr_first else [pair[0], pair[1]]
         return planes
 
-    def to_frame(self, planes: Sequence[Samples], format: VideoFormat) -> Frame:
-        """Convert planes of this layout, copying only where it must."""
+    def to_frame(self, planes: Sequence[Samples], format: VideoFormat, bits: int = 8) -> Frame:
+        """Convert planes of this layout to samples of `bits` bits, copying only where it must."""
         luma = pad_to_even(planes[0])
-        if self.bits > 8:
-            scale = 255 / (2**self.bits - 1) if format.full_range else 2.0 ** (8 - self.bits)
-            luma = round_to_bytes(luma * np.float32(scale))
+        if self.bits != bits:
+            scale = (2**bits - 1) / (2**self.bits - 1) if format.full_range else 2.0 ** (bits - self.bits)
+            luma = _rounded(luma * np.float32(scale), bits)
         luma = np.ascontiguousarray(luma)
         if self.chroma == "mono":
-            return grey_frame(luma)
-        return Frame(luma, self._chroma(planes[1], luma, format), self._chroma(planes[2], luma, format))
+            shape = luma.shape[0] // 2, luma.shape[1] // 2
+            return Frame(luma, *(np.full(shape, 1 << bits - 1, luma.dtype) for _ in range(2)))
+        return Frame(luma, *(self._chroma(plane, luma, format, bits) for plane in planes[1:3]))
 
-    def _chroma(self, plane: Samples, luma: Plane, format: VideoFormat) -> Plane:
-        if self.chroma == "420" and self.bits == 8:
+    def _chroma(self, plane: Samples, luma: Plane, format: VideoFormat, bits: int) -> Plane:
+        if self.chroma == "420" and self.bits == bits:
             return np.ascontiguousarray(plane)
-        plane = plane * np.float32(2.0 ** (8 - self.bits))
+        plane = plane * np.float32(2.0 ** (bits - self.bits))
         if self.chroma == "411":
             plane = plane.repeat(2, axis=1)[:, : luma.shape[1] // 2]
         if self.chroma != "420":
             plane = subsample_chroma(plane, format.chroma_location, across=self.chroma == "444")
-        return round_to_bytes(plane)
+        return _rounded(plane, bits)
+
+
+def _rounded(samples: Samples, bits: int) -> Samples:
+    return round_to_bytes(samples) if bits == 8 else np.clip(samples + 0.5, 0, 2**bits - 1).astype(np.uint16)
 
 
 _NAMED_LAYOUTS = {

@@ -84,13 +84,13 @@ class RawVideo(Video):
                 f"--pixel-format is {options.pixel_format!r}; it takes i420, yv12, nv12, nv21, gray, "
                 "or a planar format such as yuv422p or yuv420p10le"
             )
-        self._size, self._layout = size, layout
+        self._size, self._layout, self.stored_bits = size, layout, layout.bits
         self.rate_known = hints.fps is not None
         self.conversions += layout.conversions()
         self.set_format(VideoFormat(*size, fps=hints.fps or Fraction(25), full_range=options.grey), options)
         self._frame_bytes = layout.frame_bytes(*size)
         if not pipe:
-            self.frame_count = self._count_frames(path.stat().st_size, options.frames)
+            self.frame_count = self._count_frames(path.stat().st_size, options.reach)
 
     def _count_frames(self, length: int, limit: int | None) -> int:
         count, rest = divmod(length, self._frame_bytes)
@@ -102,9 +102,9 @@ class RawVideo(Video):
             )
         return count
 
-    def frames(self) -> Iterator[Frame]:
+    def instants(self, start: int) -> Iterator[list[Frame]]:
         with nullcontext(self._pipe) if self._pipe else open(self.paths[0], "rb") as file:
-            index, head = 0, self._head
+            index, head = 0 if self._pipe else file.seek(start * self._frame_bytes) // self._frame_bytes, self._head
             while True:
                 first, head = head[: self._frame_bytes], head[self._frame_bytes :]
                 data = read_block(file, self._frame_bytes - len(first))
@@ -114,5 +114,6 @@ class RawVideo(Video):
                     return
                 if len(data) < self._frame_bytes:
                     raise truncation_error(self.name, index)
-                yield self._layout.to_frame(self._layout.split(data, *self._size), self.format)
+                if index >= start:
+                    yield [self._layout.to_frame(self._layout.split(data, *self._size), self.format, self.bits)]
                 index += 1

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, zip_longest
@@ -12,7 +13,10 @@ from mvcodec.core.errors import InputError
 from mvcodec.core.frame import UNSPECIFIED, Frame, VideoFormat
 from mvcodec.sequences import images, raw, y4m
 from mvcodec.sequences.arrays import ArrayVideo, Picture
+from mvcodec.sequences.containers.title import Excerpt, find_title, is_disc
 from mvcodec.sequences.packing import unpack, unpacked_format
+from mvcodec.sequences.planar import SampleLayout
+from mvcodec.sequences.timing import same_rate
 from mvcodec.sequences.video import ReadOptions, Video
 
 Source = str | os.PathLike[str] | Video | Iterable[Picture]
@@ -28,59 +32,140 @@ class Views:
     def __init__(self, videos: Sequence[Video], options: ReadOptions) -> None:
         if not videos:
             raise InputError("there are no views; give at least one")
-        self._videos, self._limit, self._packing = list(videos), options.frames, options.packing
+        self._videos, self._options = list(videos), options
+        self._notes: list[str] = []
         self.format = _common_format(videos, options)
-        self.count = len(videos)
-        if self._packing:
-            self.format = unpacked_format(self.format, self._packing)
-            self.count *= 2
-        self.names = [video.name for video in videos for _ in range(2 if self._packing else 1)]
+        self._packing = self._choose_packing()
+        self._counts = [video.view_count * (2 if self._packing else 1) for video in videos]
+        self.count = sum(self._counts)
+        self.names = [video.name for video, count in zip(videos, self._counts, strict=True) for _ in range(count)]
+        if options.swap_eyes and self.count < 2:
+            raise InputError(f"--swap-eyes takes two views, but {self.names[0]} is one; add --packing or --all-views")
+        if options.aspect:
+            self.format = replace(self.format, sample_aspect=options.aspect * self.format.height / self.format.width)
+        self.bits = 8
         self.paths = [path for video in videos for path in video.paths]
         """Every file that is read, for `Outputs`."""
         self.rereadable = all(video.rereadable for video in videos)
+        self._starts = self._find_starts()
         self.frame_count = self._common_length()
         """`None` where only reading to the end can tell."""
 
     @property
     def notes(self) -> list[str]:
-        """One line for each kind of conversion, naming the inputs that get it."""
+        """One line for each kind of conversion or loss, naming the inputs that have it."""
         names: dict[str, dict[str, None]] = {}
         for video in self._videos:
-            if video.conversions:
-                names.setdefault(", ".join(video.conversions), {})[video.name] = None
-        return [f"{', '.join(inputs)}: {done}" for done, inputs in names.items()]
+            if video.remarks:
+                names.setdefault(", ".join(video.remarks), {})[video.name] = None
+        return [f"{', '.join(inputs)}: {done}" for done, inputs in names.items()] + self._notes
+
+    @property
+    def sounds(self) -> list[Excerpt]:
+        """The stretch of each container that goes with the frames."""
+        excerpts = []
+        for video, starts in zip(self._videos, self._starts, strict=True):
+            if video.title and video.own_rate:
+                start = video.start_time + float(starts[0] / video.own_rate)
+                is_cut = bool(self._options.frames or self._options.offsets)
+                excerpts.append(Excerpt(video.title, start, video.own_rate, is_cut))
+        return excerpts
+
+    def keep_depth(self) -> int:
+        """Give samples at the depth of the deepest input from now on, as `uint16` if it is above 8, and return it."""
+        self.bits = max(video.stored_bits for video in self._videos)
+        for video in self._videos:
+            video.bits = self.bits if video.stored_bits > 8 else 8
+        return self.bits
 
     def __iter__(self) -> Iterator[list[Frame]]:
-        index = -1
-        readers = [islice(video.frames(), self._limit) for video in self._videos]
-        for index, frames in enumerate(zip_longest(*readers)):
-            ended = [frame is None for frame in frames]
+        index, limit = -1, self._options.frames
+        readers = [islice(self._read(*each), limit) for each in zip(self._videos, self._starts, strict=True)]
+        for index, parts in enumerate(zip_longest(*readers)):
+            ended = [part is None for part in parts]
+            if any(ended) and index and self._options.offsets:
+                return
             if any(ended):
                 raise _length_error(self._videos[ended.index(True)], index, self._videos[ended.index(False)], "more")
-            if self._packing:
-                yield [half for frame in frames for half in unpack(frame, self._packing)]
-            else:
-                yield list(frames)
+            frames = [frame for part in parts for frame in part]
+            yield frames[::-1] if self._options.swap_eyes else frames
         if index < 0:
-            raise _length_error(self._videos[0], 0, self._videos[0], 0)
+            raise self._no_frames(self._videos[0])
+
+    def _read(self, video: Video, starts: list[int]) -> Iterator[list[Frame]]:
+        """The views of one input, each from its own first frame on."""
+        first = min(starts)
+        recent: deque[list[Frame]] = deque(maxlen=max(starts) - first + 1)
+        for frames in video.instants(first):
+            if self.bits > 8:
+                frames = [self._deepened(frame) for frame in frames]
+            if self._packing:
+                halves = [half for frame in frames for half in unpack(frame, self._packing)]
+                frames = halves[::-1] if video.right_first else halves
+            recent.append(frames)
+            if len(recent) == recent.maxlen:
+                yield [recent[start - first][view] for view, start in enumerate(starts)]
+
+    def _deepened(self, frame: Frame) -> Frame:
+        return SampleLayout().to_frame(frame, self.format, self.bits) if frame.y.itemsize == 1 else frame
+
+    def _choose_packing(self) -> str | None:
+        """With a packing, the format becomes that of a half."""
+        first, packing = self._videos[0], self._options.packing
+        if packing is None or packing == "none":
+            return None
+        whole, self.format = self.format, unpacked_format(self.format, packing)
+        if any(video.right_first for video in self._videos):
+            self._notes.append(f"{first.name} has the right eye first, so its second half is view 0")
+        if self.format.sample_aspect != whole.sample_aspect and not self._options.aspect:
+            shape = float((self.format.sample_aspect or 1) * self.format.width / self.format.height)
+            self._notes.append(
+                f"each half of {first.name} is marked to be shown at {shape:.2f}:1; --aspect sets another"
+            )
+        return packing
+
+    def _find_starts(self) -> list[list[int]]:
+        """For each input, the first frame of each of its views."""
+        offsets = list(self._options.offsets or [0] * self.count)
+        if len(offsets) != self.count:
+            raise InputError(
+                f"--offsets has {len(offsets)} numbers, but there are {self.count} views; give one for each"
+            )
+        starts = iter(self._options.start + offset - min(*offsets, 0) for offset in offsets)
+        return [list(islice(starts, count)) for count in self._counts]
 
     def _common_length(self) -> int | None:
         known = [
-            (min(video.frame_count, self._limit or video.frame_count), video)
-            for video in self._videos
+            (min(max(video.frame_count - max(starts), 0), self._options.frames or video.frame_count), video)
+            for video, starts in zip(self._videos, self._starts, strict=True)
             if video.frame_count is not None
         ]
         if not known:
             return None
         (least, shortest), (most, longest) = min(known, key=lambda item: item[0]), max(known, key=lambda item: item[0])
-        if least != most or least == 0:
+        if least == 0:
+            raise self._no_frames(shortest)
+        if least != most and not self._options.offsets:
             raise _length_error(shortest, least, longest, most)
+        if least != most:
+            self._notes.append(f"the views end with {shortest.name}, which leaves out {most - least} of {longest.name}")
         return least
+
+    def _no_frames(self, video: Video) -> InputError:
+        start = max(self._starts[self._videos.index(video)])
+        if start and video.frame_count != 0:
+            return InputError(f"{video.name} ends before frame {start}; give a lower --start or offset")
+        return _length_error(video, 0, video, 0)
 
 
 def open_views(sources: Iterable[Source], options: ReadOptions | None = None) -> Views:
     """Open views in camera order. With `ReadOptions(grey=True)` they are maps, whose levels arrive in `Frame.y`."""
     options = options or ReadOptions()
+    return Views(open_videos(sources, options), options)
+
+
+def open_videos(sources: Iterable[Source], options: ReadOptions) -> list[Video]:
+    """Open each input on its own."""
     if isinstance(sources, str | os.PathLike):
         sources = [sources]
     if not isinstance(sources, Iterable):
@@ -96,7 +181,7 @@ def open_views(sources: Iterable[Source], options: ReadOptions | None = None) ->
             videos.append(source)
         else:
             videos.append(ArrayVideo(f"{'map' if options.grey else 'view'} {index}", source, options))
-    return Views(videos, options)
+    return videos
 
 
 def _open_named(source: str | os.PathLike[str], options: ReadOptions) -> list[Video]:
@@ -108,6 +193,8 @@ def _open_named(source: str | os.PathLike[str], options: ReadOptions) -> list[Vi
         return [_open_pipe(path, sys.stdin.buffer, options)]
     if not name or "\0" in name:
         raise InputError(f"{name!r} is no file name; name a video, a picture or a folder of pictures")
+    if path.exists() and is_disc(path):
+        return _open_container(path, options)
     if path.is_dir() or not path.exists():
         return [images.ImageVideo(name, _find_images(path), options)]
     if not path.is_file():
@@ -125,9 +212,13 @@ def _open_named(source: str | os.PathLike[str], options: ReadOptions) -> list[Vi
         return [raw.RawVideo(path, options)]
     if extension in images.EXTENSIONS:
         return [images.ImageVideo(name, [path], options, view) for view in range(images.count_views(path))]
-    from mvcodec.sequences.container import open_tracks
+    return _open_container(path, options)
 
-    return open_tracks(path, options)
+
+def _open_container(path: Path, options: ReadOptions) -> list[Video]:
+    from mvcodec.sequences.containers.footage import open_tracks
+
+    return open_tracks(find_title(path), options)
 
 
 def _open_pipe(path: Path, pipe: BinaryIO, options: ReadOptions) -> Video:
@@ -162,7 +253,7 @@ def _common_format(videos: Sequence[Video], options: ReadOptions) -> VideoFormat
             )
         if options.grey:
             continue
-        if video.rate_known and ours.fps != timed.format.fps:
+        if video.rate_known and not same_rate(ours.fps, timed.format.fps):
             raise InputError(
                 f"{video.name} has a frame rate of {ours.fps}, but {timed.name} of {timed.format.fps}; "
                 "if their frames belong together, give the rate with --fps"
@@ -180,7 +271,8 @@ def _common_format(videos: Sequence[Video], options: ReadOptions) -> VideoFormat
 def _length_error(short: Video, count: int, long: Video, other: int | str) -> InputError:
     if count == 0:
         return InputError(f"{short.name} holds no frames; check how it was made or copied")
+    losses = "".join(f" ({remark})" for remark in short.remarks if "cut short" in remark)
     return InputError(
-        f"the views differ in length: {short.name} has {count} frame{'s' * (count != 1)}, but {long.name} has "
+        f"the views differ in length: {short.name} has {count} frame{'s' * (count != 1)}{losses}, but {long.name} has "
         f"{other}; give --frames {count} to use those that both have"
     )

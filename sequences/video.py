@@ -2,15 +2,19 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
 from pathlib import Path
-from typing import TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
+
+if TYPE_CHECKING:
+    from mvcodec.sequences.containers.title import Title
 
 MAX_SIDE = 16384
 MAX_FPS = 10_000
@@ -57,6 +61,36 @@ def parse_rate(rate: str | float | Fraction) -> Fraction:
     return value.limit_denominator(100_000)
 
 
+def parse_aspect(aspect: str | float | Fraction) -> Fraction:
+    """Read the shape of a picture, such as `16:9` or 2.39."""
+    with suppress(ValueError, ZeroDivisionError):
+        width, _, height = str(aspect).replace("/", ":").partition(":")
+        if 0.01 <= (value := float(width) / float(height or 1)) <= 100:
+            return Fraction(value).limit_denominator(1000)
+    raise InputError(f"--aspect is {aspect!r}; it takes width and height as shown, such as 16:9")
+
+
+def _parse_unit(unit: str | float) -> float:
+    with suppress(ValueError, TypeError):
+        if 1e-12 < (metres := float({"mm": 0.001, "cm": 0.01, "m": 1}.get(str(unit), unit))) < 1e12:
+            return metres
+    raise InputError(f"--depth-unit is {unit!r}; it takes mm, cm, m, or the metres of one step, such as 0.0002")
+
+
+def _parse_range(ends: str | Sequence[float]) -> tuple[float, float]:
+    with suppress(ValueError, TypeError):
+        near, far = map(float, re.split("[,:]", ends) if isinstance(ends, str) else ends)
+        if 1e-12 < near < far < 1e12:
+            return near, far
+    raise InputError(f"--depth-range is {ends!r}; it takes the nearest and the farthest distance, such as 0.5,8")
+
+
+def check_count(flag: str, value: object, least: int) -> None:
+    """Refuse an option that is given, but is no whole number from `least` up."""
+    if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+        raise InputError(f"{flag} is {value!r}; it takes a whole number from {least} up")
+
+
 class FormatKeywords(TypedDict, total=False):
     """The `ReadOptions` that also apply to single pictures, as the keywords of a call."""
 
@@ -72,6 +106,13 @@ class ReadKeywords(FormatKeywords, total=False):
     frames: int | None
     pixel_format: str | None
     packing: str | None
+    start: int
+    offsets: Sequence[int] | None
+    all_views: bool
+    swap_eyes: bool
+    aspect: Fraction | float | str | None
+    depth_unit: float | str | None
+    depth_range: tuple[float, float] | str | None
 
 
 @dataclass(frozen=True)
@@ -85,22 +126,52 @@ class ReadOptions:
     pixel_format: str | None = None
     """The sample layout of raw data."""
     packing: str | None = None
-    """Each input holds two views: one of `PACKINGS`."""
+    """Each input holds two views: one of `PACKINGS`. `none` keeps whole a picture that is tagged as packed."""
     matrix: str | None = None
     full_range: bool | None = None
     grey: bool = False
     """The input is a map: `Frame.y` gets its grey levels, 0 to 255, with no range conversion."""
+    start: int = 0
+    """Pass over this many frames."""
+    offsets: Sequence[int] | None = None
+    """For each view, how many more frames to pass over, because its camera started that much earlier."""
+    all_views: bool = False
+    """Take every view of an MVC or MV-HEVC file, not only the base view."""
+    swap_eyes: bool = False
+    aspect: Fraction | None = None
+    """The width of a view as it is shown, over its height."""
+    depth_unit: float | None = None
+    """The samples of depth maps are distances, and this is their step in metres."""
+    depth_range: tuple[float, float] | None = None
+    """The nearest and the farthest distance that such maps keep."""
 
     def __post_init__(self) -> None:
         if self.size is not None:
             object.__setattr__(self, "size", parse_size(self.size))
         if self.fps is not None:
             object.__setattr__(self, "fps", parse_rate(self.fps))
-        if self.frames is not None and not (isinstance(self.frames, Integral) and self.frames >= 1):
-            raise InputError(f"--frames is {self.frames!r}; it takes a whole number from 1 up")
-        for flag, value, choices in (("--packing", self.packing, PACKINGS), ("--matrix", self.matrix, MATRICES)):
+        if self.aspect is not None:
+            object.__setattr__(self, "aspect", parse_aspect(self.aspect))
+        if self.depth_unit is not None:
+            object.__setattr__(self, "depth_unit", _parse_unit(self.depth_unit))
+        if self.depth_range is not None:
+            object.__setattr__(self, "depth_range", _parse_range(self.depth_range))
+        check_count("--frames", self.frames, 1)
+        check_count("--start", self.start, 0)
+        if self.offsets is not None and not (
+            isinstance(self.offsets, Sequence) and all(isinstance(each, Integral) for each in self.offsets)
+        ):
+            raise InputError(f"--offsets is {self.offsets!r}; it takes a whole number of frames for each view")
+        packings = (*PACKINGS, "none")
+        for flag, value, choices in (("--packing", self.packing, packings), ("--matrix", self.matrix, MATRICES)):
             if value is not None and value not in choices:
                 raise InputError(f"{flag} is {value!r}; it takes {', '.join(choices)}")
+
+    @property
+    def reach(self) -> int | None:
+        """How many frames of an input may be needed, with those that are passed over."""
+        offsets = self.offsets or [0]
+        return self.frames and self.frames + self.start + max(offsets) - min(min(offsets), 0)
 
     def apply(self, format: VideoFormat) -> VideoFormat:
         """Return `format` with an even size and with what the user said in place of what the input said."""
@@ -115,13 +186,27 @@ class ReadOptions:
 
 
 class Video(ABC):
-    """One view, delivered as 8-bit 4:2:0 frames of an even size."""
+    """One input, delivered as 4:2:0 frames of an even size. Most hold one view."""
 
     format: VideoFormat
     frame_count: int | None = None
     """`None` where only reading to the end can tell."""
     rate_known = True
     rereadable = True
+    view_count = 1
+    stored_bits = bits = 8
+    """The depth of the input's samples, and that of the frames. A deep input can be set to give deep frames."""
+    codec = ""
+    is_mvc = False
+    """Whether it is known to have further views, which only mvcodec's own decoder gives."""
+    packing: str | None = None
+    right_first = False
+    """What the input's tags say of the two views in each of its pictures."""
+    title: "Title | None" = None
+    """Where its sound is."""
+    start_time = 0.0
+    own_rate: Fraction | None = None
+    """When its first frame is shown, and at what rate the others follow, by the clock of its sound."""
 
     def __init__(self, name: str, paths: list[Path]) -> None:
         self.name = name
@@ -130,8 +215,17 @@ class Video(ABC):
         """What is done to the pictures on the way in, as phrases."""
 
     @abstractmethod
+    def instants(self, start: int) -> Iterator[list[Frame]]:
+        """Read from frame `start` on, a frame for each of its views. Each frame has its own memory."""
+
     def frames(self) -> Iterator[Frame]:
-        """Read from the first frame on. Each frame has its own memory."""
+        """Read its first view."""
+        return (frames[0] for frames in self.instants(0))
+
+    @property
+    def remarks(self) -> list[str]:
+        """The conversions, and what reading has found amiss."""
+        return [each for each in self.conversions if self.bits == 8 or not each.startswith("rounded")]
 
     def set_format(self, found: VideoFormat, options: ReadOptions) -> None:
         """Check the format that the input has, and derive the one that it is delivered in."""

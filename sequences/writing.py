@@ -10,13 +10,14 @@ from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.sequences import images, y4m
 from mvcodec.sequences.colour import frame_to_rgb
+from mvcodec.sequences.containers.kinds import CONTAINERS, Watching
 from mvcodec.sequences.outputs import Outputs, PathName
 from mvcodec.sequences.packing import pack, packed_format
 from mvcodec.sequences.planar import write_planes
 from mvcodec.sequences.video import check_steady_size
 
 RAW_EXTENSIONS = (".yuv", ".i420")
-CONTAINER_EXTENSIONS = (".mp4", ".mkv", ".mov")
+CONTAINER_EXTENSIONS = tuple(CONTAINERS)
 
 
 class _Sink(Protocol):
@@ -31,9 +32,21 @@ class ViewWriter:
     Use it in a `with` block inside that of `outputs`. With `grey`, pictures are maps whose levels are in `Frame.y`.
     """
 
-    def __init__(self, pattern: PathName, outputs: Outputs, *, packing: str | None = None, grey: bool = False) -> None:
+    def __init__(
+        self,
+        pattern: PathName,
+        outputs: Outputs,
+        *,
+        packing: str | None = None,
+        grey: bool = False,
+        watching: Watching | None = None,
+    ) -> None:
         self._pattern, self._outputs, self._packing, self._grey = os.fspath(pattern), outputs, packing, grey
         self._extension = Path(pattern).suffix.lower()
+        self._watching = watching or Watching()
+        self.is_container = self._extension in CONTAINERS
+        if (self._watching.codec or self._watching.quality) and not self.is_container:
+            raise InputError(f"--codec and --quality compress a copy for watching, but {pattern} is no .mkv or .mp4")
         self._sinks: dict[int, _Sink] = {}
         self.names: list[str] = []
         """The names written so far, one for each view."""
@@ -60,6 +73,8 @@ class ViewWriter:
         by_view = dict(frames) if isinstance(frames, Mapping) else dict(enumerate(frames))
         if self._packing:
             packed = packed_format(format, self._packing, len(by_view))
+            if len(by_view) == 2 and not self._sinks:
+                self._watching.packing, self._watching.right_first = self._packing, False
             by_view, format = {0: pack(list(by_view.values()), self._packing, format)}, packed
         self.expect(len(by_view.keys() | self._sinks.keys()))
         for view, frame in by_view.items():
@@ -74,10 +89,11 @@ class ViewWriter:
     def _open(self, name: str, format: VideoFormat) -> _Sink:
         if self._extension in images.EXTENSIONS:
             return _ImageSink(name, self._outputs, self._grey)
-        if self._extension in CONTAINER_EXTENSIONS:
-            from mvcodec.sequences.playable import PlayableSink
+        if self.is_container:
+            from mvcodec.sequences.containers.playable import PlayableSink
 
-            return PlayableSink(name, self._outputs.reserve(name, make_folders=self._make_folders), format)
+            path = self._outputs.reserve(name, make_folders=self._make_folders)
+            return PlayableSink(name, path, format, self._watching)
         return _PlanarSink(name, self._outputs, self._make_folders, framed=self._extension not in RAW_EXTENSIONS)
 
     def __enter__(self) -> Self:

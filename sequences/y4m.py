@@ -16,25 +16,31 @@ from mvcodec.sequences.video import MAX_FPS, ReadOptions, Video, truncation_erro
 MAGIC = b"YUV4MPEG2"
 
 _LONGEST_LINE = 1 << 20
+_LONGEST_HEADER = 96
+"""What FFmpeg 5.1 reads, with the line's end."""
+_SCANS = {"progressive": "p", "top": "t", "bottom": "b"}
 _CHROMA_TAGS = {0: "420mpeg2", 1: "420jpeg", 2: "420paldv"}
 # Y4M has no tags for these, so they travel in extension tags, as the codes of Tables E-3 to E-5.
 _COLOUR_TAGS = {"matrix": "XMATRIX", "primaries": "XPRIMARIES", "transfer": "XTRANSFER"}
+_SHORT_COLOUR_TAG = "XMPT"
 
 
 def header(format: VideoFormat) -> bytes:
-    """The first line of a Y4M file."""
+    """The first line of a Y4M file. Where it would be too long, the three colour tags become one, or are left out."""
     aspect = format.sample_aspect
     tags = [
-        f"W{format.width} H{format.height} F{format.fps.numerator}:{format.fps.denominator} Ip",
+        f"W{format.width} H{format.height} F{format.fps.numerator}:{format.fps.denominator}",
+        f"I{_SCANS[format.field_order]}",
         f"A{aspect.numerator}:{aspect.denominator}" if aspect else "A0:0",
         f"C{_CHROMA_TAGS.get(format.chroma_location, '420jpeg')}",
     ]
     if format.full_range:
         tags.append("XCOLORRANGE=FULL")
-    tags += [
-        f"{tag}={getattr(format, key)}" for key, tag in _COLOUR_TAGS.items() if getattr(format, key) != UNSPECIFIED
-    ]
-    return MAGIC + f" {' '.join(tags)}\n".encode()
+    codes = {tag: getattr(format, key) for key, tag in _COLOUR_TAGS.items()}
+    spelled = [f"{tag}={code}" for tag, code in codes.items() if code != UNSPECIFIED]
+    choices = [[*tags, *spelled], [*tags, f"{_SHORT_COLOUR_TAG}={','.join(map(str, codes.values()))}"], tags]
+    lines = [MAGIC + f" {' '.join(words)}\n".encode() for words in choices]
+    return next((line for line in lines if len(line) <= _LONGEST_HEADER), lines[-1])
 
 
 class Y4mVideo(Video):
@@ -48,16 +54,17 @@ class Y4mVideo(Video):
             self._parse_header(file.readline(_LONGEST_LINE), options)
             self._start = 0 if pipe else file.tell()
             if not pipe:
-                self.frame_count = self._count_frames(file, options.frames)
+                self.frame_count = self._count_frames(file, options.reach)
 
-    def frames(self) -> Iterator[Frame]:
+    def instants(self, start: int) -> Iterator[list[Frame]]:
         with self._open(self._start) as file:
-            index = 0
+            index = 0 if self._pipe else self._count_frames(file, start)
             while self._read_marker(file, index):
                 data = read_block(file, self._frame_bytes)
                 if len(data) < self._frame_bytes:
                     raise truncation_error(self.name, index)
-                yield self._layout.to_frame(self._layout.split(data, *self._size), self.format)
+                if index >= start:
+                    yield [self._layout.to_frame(self._layout.split(data, *self._size), self.format, self.bits)]
                 index += 1
 
     def _open(self, position: int) -> BinaryIO | nullcontext[BinaryIO]:
@@ -81,16 +88,21 @@ class Y4mVideo(Video):
         if fps and not Fraction(1, 1000) <= fps <= MAX_FPS:
             raise InputError(f"{self.name}: the Y4M header claims {fps} frames a second; give the true rate with --fps")
         self.rate_known = fps is not None
-        codes = {key: extensions.get(tag, "") for key, tag in _COLOUR_TAGS.items()}
+        short = dict(zip(_COLOUR_TAGS, extensions.get(_SHORT_COLOUR_TAG, "").split(","), strict=False))
+        codes = [extensions.get(tag, short.get(key, "")) for key, tag in _COLOUR_TAGS.items()]
+        matrix, primaries, transfer = (int(code) if re.fullmatch("[0-9]{1,2}", code) else UNSPECIFIED for code in codes)
         found = VideoFormat(
             *self._size,
             fps=fps or Fraction(25),
             sample_aspect=self._ratio(tags, "A"),
             full_range=options.grey or extensions.get("XCOLORRANGE") == "FULL",
             chroma_location={"420jpeg": 1, "420": 1, "420paldv": 2}.get(chroma, 0),
-            **{key: int(code) for key, code in codes.items() if re.fullmatch("[0-9]{1,2}", code)},
+            matrix=matrix,
+            primaries=primaries,
+            transfer=transfer,
         )
         self.conversions += self._layout.conversions()
+        self.stored_bits = self._layout.bits
         if tags.get("I") in ("t", "b", "m"):
             self.conversions.append("took interlaced frames as progressive")
         self.set_format(found, options)

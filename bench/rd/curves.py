@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -48,8 +49,11 @@ class RateCurve:
 def load_stored(path: Path) -> list[RateCurve]:
     """Read curves from a CSV file with a row for each point. `cpu_s` is optional."""
     curves: dict[tuple[str, str], RateCurve] = {}
-    text = read_text(path)
-    reader = csv.reader(StringIO(text, newline=""), delimiter=max(",;\t", key=text.count), skipinitialspace=True)
+    lines = StringIO(read_text(path), newline="").readlines()
+    # A title or Excel's `sep=` line may stand above the header, which is the line that names most of the columns.
+    top = max(range(len(lines)), key=lambda line: sum(name in lines[line].lower() for name in _COLUMNS), default=0)
+    delimiter = max(",;\t|", key="".join(lines[top : top + 1]).count)
+    reader = csv.reader(lines[top:], delimiter=delimiter, skipinitialspace=True)
     rows = filter(any, ([cell.strip() for cell in cells] for cells in reader))
     try:
         header = [cell.lower() for cell in next(rows, [])]
@@ -69,7 +73,7 @@ def load_stored(path: Path) -> list[RateCurve]:
             point: Point = {"mode": "q", "value": value, "bytes": int(size), **quality, **times, "views": []}
             curves.setdefault((new.clip, new.name), new).points.append(point)
     except (ValueError, csv.Error) as error:
-        line = max(reader.line_num, 1)
+        line = top + max(reader.line_num, 1)
         raise InputError(f"{path}, line {line}: {error}; anchors have {', '.join(_COLUMNS)}") from None
     return list(curves.values())
 
@@ -135,7 +139,11 @@ def summarise_clips(curves: Sequence[RateCurve], deltas: Sequence[dict[str, Any]
 
 
 def _number(row: dict[str, str], column: str) -> float:
+    """Only sizes are large enough to have their thousands marked. In any other column a comma is the decimal mark."""
+    text, is_count = row[column], column in ("bytes", "pictures")
+    if column == "bytes" and re.fullmatch(r"[1-9][0-9]{0,2}([.,'\s])[0-9]{3}(\1[0-9]{3})*", text):
+        text = re.sub("[^0-9]", "", text)
     with suppress(ValueError):
-        if 0 <= (value := float(row[column])) < math.inf:
+        if 0 <= (value := float(text.replace(",", "."))) < math.inf and (value.is_integer() or not is_count):
             return value
-    raise ValueError(f"{column} is {row[column]!r}, not a number such as 1234.5")
+    raise ValueError(f"{column} is {row[column]!r}, not a number such as {1234 if is_count else 1234.5}")

@@ -1,6 +1,7 @@
 """The sub-stream of chosen views (H.8.5.3), made without decoding."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
 
 from mvcodec.core.checksums import ChecksumGroup
 from mvcodec.core.errors import DamagedStreamError
@@ -11,11 +12,11 @@ from mvcodec.core.syntax.sei import MVC_SEI_TYPES, SeiMessage, SeiType, read_sei
 from mvcodec.core.syntax.side_data import SideData, SideKind, is_spelled, unpack_side_data
 from mvcodec.decoder.access_units import AccessUnit, read_access_units
 from mvcodec.decoder.faults import Fault, FaultLog
+from mvcodec.decoder.field_pairs import pair_fields
 from mvcodec.decoder.layout import ViewLayout
+from mvcodec.sequences.coded import DEPENDENT_DELIMITER
 
-_DEPENDENT_DELIMITER = 24
-"""The NAL unit type by which Blu-ray discs mark the start of the second view."""
-_MULTIVIEW_TYPES = {NalType.PREFIX, NalType.SUBSET_SPS, NalType.SLICE_EXTENSION, NalType.RESEARCH, _DEPENDENT_DELIMITER}
+_MULTIVIEW_TYPES = {NalType.PREFIX, NalType.SUBSET_SPS, NalType.SLICE_EXTENSION, NalType.RESEARCH, DEPENDENT_DELIMITER}
 _STALE_SEI_TYPES = {38, 43}
 """View scalability information and operation point not present: both describe the whole stream."""
 _LONG_START_TYPES = {NalType.SPS, NalType.PPS, NalType.SUBSET_SPS}
@@ -24,7 +25,7 @@ _LONG_START_TYPES = {NalType.SPS, NalType.PPS, NalType.SUBSET_SPS}
 class Extractor:
     """Keeps the views of the given ranks, those that they depend on, and the base view, which every stream needs."""
 
-    def __init__(self, views: Sequence[int] | None = None) -> None:
+    def __init__(self, views: Sequence[int] | Literal["all"] | None = None) -> None:
         self.kept_ranks: list[int] = []
         self.frame_count = 0
         self._log = FaultLog(strict=False)
@@ -36,21 +37,32 @@ class Extractor:
 
     def extract(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         """Yield the sub-stream, one access unit at a time. Units that cannot be read are left out, as `faults`."""
-        for unit in read_access_units(chunks, keep_raw=True):
+        return (data for _, data in self.frames(chunks))
+
+    def frames(self, chunks: Iterable[bytes]) -> Iterator[tuple[AccessUnit, bytes]]:
+        """The same, with what each frame was in the whole stream."""
+        for unit in pair_fields(read_access_units(chunks, keep_raw=True)):
             self._log.add(*(Fault(problem, self.frame_count) for problem in unit.problems))
             self._choose(unit)
-            units = [self._filtered(data) for data, view in unit.raw if view is None or view in self._kept]
-            yield b"".join(
-                b"\0" * (index == 0 or data[0] & 31 in _LONG_START_TYPES) + START_CODE + data
-                for index, data in enumerate(filter(None, units))
-            )
+            yield unit, b"".join(self._kept_units(unit))
             self.frame_count += 1
+
+    def _kept_units(self, unit: AccessUnit) -> Iterator[bytes]:
+        """Each with its start code. The long one opens an access unit, of which each field has its own (B.1.2)."""
+        is_first, slices_left = True, sum(len(picture.slices) for picture in unit.pictures.values())
+        for data, view in unit.raw:
+            if kept := self._filtered(data) if view is None or view in self._kept else b"":
+                yield b"\0" * (is_first or kept[0] & 31 in _LONG_START_TYPES) + START_CODE + kept
+                is_first = False
+            slices_left -= view is not None
+            is_first |= view is not None and slices_left == 0
 
     def _choose(self, unit: AccessUnit) -> None:
         layout = self._layout
         layout.update(unit)
         self._base_sps_ids |= {sps.seq_parameter_set_id for sps in unit.sequence_sets if not sps.views}
-        self._kept = {0} | (layout.required_for(layout.choose(self._ranks)) if self._ranks else set())
+        chosen = layout.present if isinstance(self._ranks, str) else layout.choose(self._ranks)
+        self._kept = {0} | (layout.required_for(chosen) if self._ranks else set())
         self.kept_ranks = sorted({*self.kept_ranks, *(layout.ranks[view] for view in self._kept)})
 
     def _filtered(self, data: bytes) -> bytes:

@@ -6,13 +6,22 @@ from itertools import zip_longest
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame
-from mvcodec.sequences.reading import Source, Views, open_views
+from mvcodec.methods.depth.distances import DistanceMaps, refuse_crushed
+from mvcodec.methods.depth.maps import DepthScale
+from mvcodec.sequences.reading import Source, Views, open_videos
 from mvcodec.sequences.video import ReadOptions
 
 
-def open_maps(sources: Iterable[Source], views: Views, options: ReadOptions) -> Views:
+def open_maps(sources: Iterable[Source], views: Views, options: ReadOptions, scale: DepthScale | None = None) -> Views:
     """Open the depth maps of `views`, which were opened with `options`. Their levels arrive in `Frame.y`."""
-    maps = open_views(sources, replace(options, grey=True, pixel_format=None, full_range=None))
+    options = replace(options, grey=True, pixel_format=None, full_range=None, all_views=False)
+    videos = open_videos(sources, options)
+    if options.depth_unit or options.depth_range:
+        maps: Views = DistanceMaps(videos, options, scale)
+    else:
+        maps = Views(videos, options)
+        if not (scale and scale.zero_is_unknown):
+            refuse_crushed(videos, options)
     ours, theirs = maps.format, views.format
     if maps.count != views.count:
         raise InputError(f"there are {views.count} views but {maps.count} depth maps; give one for each view")

@@ -85,10 +85,18 @@ def add_input_arguments(parser: ArgumentParser) -> None:
     """Add the flags that say how to read footage."""
     group = parser.add_argument_group("input")
     group.add_argument("--frames", type=int, metavar="N", help="read only the first N frames")
+    group.add_argument("--start", type=int, default=0, metavar="N", help="pass over the first N frames")
+    group.add_argument(
+        "--offsets", metavar="N,...", type=offset_list, help="further frames to pass over, for each view"
+    )
     group.add_argument("--size", metavar="WxH", help="size of raw video, unless its name gives it")
     group.add_argument("--fps", metavar="R", help="frame rate, such as 25 or 30000/1001 (default: the input's, or 25)")
     group.add_argument("--pixel-format", metavar="NAME", help="layout of raw video: i420 (default), nv12, yuv422p, ...")
-    group.add_argument("--packing", metavar="side-by-side|top-and-bottom", help="each input holds two views")
+    group.add_argument(
+        "--packing", metavar="side-by-side|top-and-bottom|none", help="each input holds two views (default: as tagged)"
+    )
+    group.add_argument("--swap-eyes", action="store_true", help="take the views from right to left")
+    group.add_argument("--aspect", metavar="W:H", help="the shape in which a view is shown, such as 16:9")
     group.add_argument(
         "--matrix", metavar="bt601|bt709|bt2020", help="colour matrix that YCbCr input has, or that RGB input gets"
     )
@@ -102,7 +110,9 @@ def add_input_arguments(parser: ArgumentParser) -> None:
 
 def input_settings(args: Namespace) -> dict[str, Any]:
     """What the flags of `add_input_arguments` say, as keywords for `ReadOptions`."""
-    settings = {name: getattr(args, name) for name in ("size", "fps", "frames", "pixel_format", "packing", "matrix")}
+    names = ("size", "fps", "frames", "start", "offsets", "pixel_format", "packing", "swap_eyes", "aspect", "matrix")
+    settings = {name: getattr(args, name) for name in names}
+    settings |= {name: getattr(args, name) for name in ("depth_unit", "depth_range") if getattr(args, name, None)}
     return settings | {"full_range": None if args.range is None else args.range == "full"}
 
 
@@ -113,11 +123,34 @@ def read_options(args: Namespace) -> "ReadOptions":
     return ReadOptions(**input_settings(args))
 
 
+def add_stream_arguments(parser: ArgumentParser) -> None:
+    """Add the one or two names of a coded stream."""
+    parser.add_argument(
+        "stream", metavar="IN", help="a stream, a container, a disc's folder or playlist, or - for a pipe"
+    )
+    parser.add_argument("dependent", nargs="?", metavar="DEPENDENT", help="the .mvc or .m2ts file of the second view")
+
+
+def stream_source(args: Namespace) -> str | list[str]:
+    """What the names of `add_stream_arguments` say, for the library."""
+    return args.stream if args.dependent is None else [args.stream, args.dependent]
+
+
 def add_depth_scale_arguments(parser: ArgumentParser) -> None:
     """Add a flag for each field of `DepthScale`."""
     group = parser.add_argument_group("what the maps' levels mean: a disparity scale, or the cameras' geometry")
     for name, (placeholder, text) in _DEPTH_SCALE_FLAGS.items():
         group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=placeholder, help=text)
+    add_distance_arguments(parser)
+
+
+def add_distance_arguments(parser: ArgumentParser) -> None:
+    """Add the flags for maps that hold distances. `input_settings` reads them."""
+    group = parser.add_argument_group("the maps of depth cameras")
+    group.add_argument("--depth-unit", metavar="mm|cm|m|METRES", help="the maps hold distances, in steps of this size")
+    group.add_argument(
+        "--depth-range", metavar="NEAR,FAR", help="of those, in metres (default: --near and --far, or measured)"
+    )
 
 
 def read_depth_scale(args: Namespace) -> "DepthScale | None":
@@ -125,6 +158,13 @@ def read_depth_scale(args: Namespace) -> "DepthScale | None":
     from mvcodec.methods.depth.maps import depth_scale
 
     return depth_scale(**{name: getattr(args, name) for name in _DEPTH_SCALE_FLAGS})
+
+
+def offset_list(text: str) -> list[int]:
+    """An argument type like `number_list`, whose numbers may be negative."""
+    if not re.fullmatch(r"[-+]?[0-9]{1,9}(\s*,\s*[-+]?[0-9]{1,9})*", text.strip()):
+        raise InputError(f"{text!r} is no list of frame counts; write one for each view, such as 0,12")
+    return [int(part) for part in text.split(",")]
 
 
 def number_list(text: str) -> list[int]:

@@ -30,7 +30,7 @@ COMMANDS = {
     "integral": "compress and refocus integral images and light fields",
 }
 
-_CODEC_MODULES = {"encode": "mvcodec.encoding", "decode": "mvcodec.decoding"}
+_CODEC_MODULES = {"encode": "mvcodec.encoding", "decode": "mvcodec.decoded_files"}
 
 _EXAMPLES = """\
 examples:

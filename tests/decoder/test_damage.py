@@ -9,7 +9,7 @@ from mvcodec.core.errors import DamagedStreamError, MvcodecError, UnsupportedStr
 from mvcodec.core.syntax.nal import START_CODE, NalType
 from mvcodec.core.syntax.side_data import UUID
 from mvcodec.decoder.access_units import read_access_units
-from mvcodec.inspection import extract
+from mvcodec.extracting import extract
 from mvcodec.sequences.synthetic import SyntheticClip
 from tests.support.footage import i420
 from tests.support.handmade import decode_units

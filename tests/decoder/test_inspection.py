@@ -10,7 +10,8 @@ from PIL import Image
 from mvcodec.core.syntax.nal import split_nal_units
 from mvcodec.decoder.inspect.analysis import MACROBLOCK_TYPES
 from mvcodec.encoding import encode
-from mvcodec.inspection import extract, info
+from mvcodec.extracting import extract
+from mvcodec.inspection import info
 from tests.support.footage import ffmpeg, i420, needs_ffmpeg
 from tests.support.handmade import PPS, SPS, STEREO, build, coded_slice, corners, decode_units
 from tests.support.shared_data import GOLDEN, SHARED, needs_shared
@@ -85,7 +86,7 @@ def test_bad_requests_leave_no_file(command, stereo, tmp_path):
     command("info", stereo, "--picture", tmp_path / "p.png", "--frame", 2).refused("frame 2", "0 to 1")
     command("info", stereo, "--structure", tmp_path / "s.doc").refused(".png")
     command("extract", stereo, "--views", "2", "-o", tmp_path / "out.264").refused("in.264", "no view 2")
-    command("extract", stereo, "-o", tmp_path / "out.mp4").refused("name it .264")
+    command("extract", stereo, "-o", tmp_path / "out.avi").refused("name it .264")
     command("extract", stereo, "-o", stereo).refused("also an input")
     assert list(tmp_path.iterdir()) == [stereo]
 

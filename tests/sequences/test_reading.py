@@ -176,11 +176,12 @@ def test_rgb_video_equals_its_pictures(tmp_path):
 
 
 @needs_ffmpeg
-def test_truncated_mp4_is_refused(clean):
+def test_a_truncated_mp4_gives_what_it_has_and_says_so(clean):
     ffmpeg("-i", clean, "-qp", "0", "-g", "1", "-movflags", "faststart", clean.parent / "whole.mp4")
     cut = write(clean.parent / "cut.mp4", (clean.parent / "whole.mp4").read_bytes()[:-500])
-    with pytest.raises(InputError, match="truncated.*--frames 4"):
-        load(cut)
+    views = open_views([cut])
+    assert i420(frame for [frame] in list(views)[:4]) == i420(load(clean)[0][:4])
+    assert "cut short" in views.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,11 @@
 import shutil
 import subprocess
 
+import av
 import numpy as np
 import pytest
 
+import mvcodec
 from mvcodec.sequences.outputs import Outputs
 from mvcodec.sequences.reading import open_views
 from mvcodec.sequences.synthetic import SyntheticClip
@@ -43,3 +45,24 @@ def i420(frames):
 
 def largest_difference(first, second):
     return np.abs(np.frombuffer(first, np.uint8).astype(int) - np.frombuffer(second, np.uint8)).max()
+
+
+def views_of(source, **options):
+    """Each view of a stream as a list of its frames' bytes, from a decode that must find no fault."""
+    decoded = mvcodec.decode(source, threads=1, **options)
+    assert decoded.faults == []
+    return [[i420([frame]) for frame in view] for view in decoded]
+
+
+def loud_times(path):
+    """When each burst of sound in a file begins, in seconds from its first frame."""
+    with av.open(path) as container:
+        start, times, last = next(container.decode(video=0)).time, [], -1.0
+    with av.open(path) as container:
+        for frame in container.decode(audio=0):
+            samples = frame.to_ndarray()[0][:: 1 if frame.format.is_planar else len(frame.layout.channels)]
+            peak = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
+            for time in frame.time + np.flatnonzero(np.abs(samples) > 0.2 * peak) / frame.rate:
+                times += [time - start] * int(time - last > 0.05)
+                last = time
+    return times

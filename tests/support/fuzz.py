@@ -33,7 +33,8 @@ from mvcodec.core.syntax.side_data import SideKind, unpack_side_data
 from mvcodec.core.syntax.slice_header import Marking, Modification, SliceType, walk_slice_header
 from mvcodec.core.syntax.sps import read_sps, write_sps
 from mvcodec.decoder.access_units import read_access_units
-from mvcodec.inspection import extract, info
+from mvcodec.extracting import extract
+from mvcodec.inspection import info
 from tests.support.shared_data import GOLDEN, ROOT
 
 MEMORY_CAP = 3 << 30

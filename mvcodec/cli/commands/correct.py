@@ -22,7 +22,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from mvcodec.cli.arguments import add_input_arguments, read_options
+from mvcodec.cli.arguments import add_distance_arguments, add_input_arguments, read_options
 from mvcodec.cli.console import add_report_arguments, note, progress, report, table
 
 _MOST_MODELS = 4
@@ -36,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--cameras", default="line", metavar="line|arc|RxC", help="a grid is given row by row")
     parser.add_argument("--plot", metavar="FILE", help="draw before and after, with histograms (.png, .svg or .pdf)")
     add_input_arguments(parser)
+    add_distance_arguments(parser)
     add_report_arguments(parser)
 
 

@@ -1,4 +1,4 @@
-"""Decode an H.264/MVC stream, plain or in MKV, MP4 or M2TS, to all of its views.
+"""Decode an H.264/MVC stream, plain, in MKV, MP4 or M2TS, or on a 3D Blu-ray disc, to all of its views.
 
 In a pattern, {view} is the camera position from 0, and the extension picks the format:
 .y4m, .yuv, .png, .mp4 or .mkv. Without -o the stream is only checked.
@@ -8,6 +8,8 @@ examples:
   mvcodec decode stereo.264 -o 'view{view}.y4m'
   mvcodec decode stereo.264 -o 'frames/{view}_%04d.png' --views 1
   mvcodec decode film.mkv -o watch.mp4 --packing side-by-side
+  mvcodec decode BDMV -o headset.mkv --packing side-by-side --codec hevc
+  mvcodec decode base.264 dependent.mvc -o 'view{view}.y4m' --start 100 --frames 50
   mvcodec decode stereo.264 -o - --packing anaglyph | ffplay -
   mvcodec decode stereo.264 --md5
 """
@@ -16,12 +18,12 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from mvcodec.cli import console
-from mvcodec.cli.arguments import number_list
+from mvcodec.cli.arguments import add_stream_arguments, number_list, stream_source
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s IN [-o PATTERN] [options]"
-    parser.add_argument("input", metavar="IN", help="the stream, or - for a pipe")
+    parser.usage = "%(prog)s IN [DEPENDENT] [-o PATTERN] [options]"
+    add_stream_arguments(parser)
     parser.add_argument("-o", "--output", metavar="PATTERN", help="where the views go; - sends Y4M to a pipe")
     parser.add_argument("--views", type=number_list, metavar="N,...", help="decode only these views")
     parser.add_argument(
@@ -30,6 +32,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="side-by-side|top-and-bottom|anaglyph",
         help="put the views into one picture",
     )
+    parser.add_argument("--swap-eyes", action="store_true", help="exchange the two views, if the file has them wrong")
+    parser.add_argument("--start", type=int, default=0, metavar="N", help="begin with frame N, counted from 0")
+    parser.add_argument("--frames", type=int, metavar="M", help="stop after M frames")
+    parser.add_argument("--deinterlace", action="store_true", help="make interlaced frames progressive")
+    parser.add_argument("--codec", metavar="h264|hevc|av1", help="compresses an .mp4 or .mkv (default: h264)")
+    parser.add_argument(
+        "--quality", "--crf", type=float, metavar="CRF", help="of that; lower is better (default: 14, 16, 22)"
+    )
+    parser.add_argument("--no-audio", dest="audio", action="store_false", help="copy no sound, subtitles or chapters")
     parser.add_argument("--md5", action="store_true", help="print each view's checksum, as raw I420")
     parser.add_argument("--strict", action="store_true", help="stop at the first damage, and write nothing")
     parser.add_argument("--depth-output", metavar="PATTERN", help="where the depth maps go")
@@ -44,16 +55,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from dataclasses import asdict
 
-    from mvcodec.decoding import decode_file
+    from mvcodec.decoded_files import decode_file
 
     start = time.perf_counter()
     with console.progress(args, "decoding") as update:
         summary = decode_file(
-            args.input,
+            stream_source(args),
             args.output,
             depth_output=args.depth_output,
             packing=args.packing,
             md5=args.md5,
+            start=args.start,
+            frames=args.frames,
+            deinterlace=args.deinterlace,
+            codec=args.codec,
+            quality=args.quality,
+            audio=args.audio,
+            swap_eyes=args.swap_eyes,
             progress=update,
             views=args.views,
             strict=args.strict,
@@ -63,7 +81,7 @@ def run(args: Namespace) -> int:
         )
     seconds = time.perf_counter() - start
     format, outputs = summary.format, [args.output, args.depth_output]
-    result = {"input": args.input, "width": format.width, "height": format.height, "fps": float(format.fps)}
+    result = {"input": args.stream, "width": format.width, "height": format.height, "fps": float(format.fps)}
     result |= {key: value for key, value in asdict(summary).items() if key != "format"}
     result |= {"seconds": seconds, "frames_per_second": summary.frames / seconds}
     console.note(args, *summary.notes)
@@ -81,4 +99,4 @@ def run(args: Namespace) -> int:
             + (f"wrote {' and '.join(filter(None, outputs))}" if any(outputs) else "nothing is written without -o")
         )
         console.report(args, result, text, outputs=outputs)
-    return console.report_damage(args, args.input, summary.faults)
+    return console.report_damage(args, args.stream, summary.faults)

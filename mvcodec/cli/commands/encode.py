@@ -5,6 +5,7 @@ A view is any video file, Y4M, raw video, a picture, a stereo photo, a folder, g
 
 examples:
   mvcodec encode left.mp4 right.mp4 -o stereo.264
+  mvcodec encode spatial.mov --all-views -o spatial.mkv
   mvcodec encode cam*.y4m -o rig.264 --qp 30 --keyint 16 --recon 'recon{view}.y4m'
   mvcodec encode film.mkv --packing side-by-side -o film_mvc.mkv --bitrate 4000 --passes 2
   mvcodec encode left.mov right.mov -o film.264 --dependent film.mvc --target bluray --crf 16
@@ -31,6 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--recon", metavar="PATTERN", help="also write the reconstruction; {view} is the position")
     parser.add_argument("--dependent", metavar="OUT.mvc", help="with --target bluray: a file for the second view")
     parser.add_argument("--passes", type=int, default=1, metavar="1|2", help="two passes meet --bitrate more closely")
+    parser.add_argument("--all-views", action="store_true", help="take every view of an MVC or MV-HEVC file")
+    parser.add_argument("--no-audio", dest="audio", action="store_false", help="copy no sound, subtitles or chapters")
     console.add_report_arguments(parser)
     arguments.add_encoder_arguments(parser)
     arguments.add_input_arguments(parser)
@@ -57,6 +60,8 @@ def run(args: Namespace) -> int:
             depth=args.depth,
             passes=args.passes,
             recon=args.recon,
+            audio=args.audio,
+            all_views=args.all_views,
             progress=update,
             dependent=args.dependent,
             work=args.work,

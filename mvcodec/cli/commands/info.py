@@ -17,7 +17,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mvcodec.cli.console import add_report_arguments, counted, progress, report, report_damage, table
+from mvcodec.cli.arguments import add_stream_arguments, stream_source
+from mvcodec.cli.console import add_report_arguments, counted, note, progress, report, report_damage, table
 from mvcodec.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ _MOST_VIEW_COLUMNS = 8
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("stream", metavar="IN.264", help="the stream, or - for standard input")
+    add_stream_arguments(parser)
     add("--summary", action="store_true", help="leave out the table of pictures")
     add("--structure", metavar="FILE", help="draw the prediction structure, from --frame on")
     add("--picture", metavar="FILE", help="draw the picture at --frame and --view")
@@ -51,17 +52,20 @@ def run(args: Namespace) -> int:
     args.frame, args.span = args.frame or 0, _FRAMES_DRAWN if args.span is None else args.span
     if not 1 <= args.span <= _MOST_FRAMES_DRAWN:
         raise InputError(f"--span is {args.span}; it takes a whole number from 1 to {_MOST_FRAMES_DRAWN}")
-    with Outputs([args.stream]) as outputs:
+    with Outputs(filter(None, [args.stream, args.dependent])) as outputs:
         structure, picture = (
             outputs.reserve(_drawing(name)) if name else None for name in (args.structure, args.picture)
         )
         with progress(args, "reading") as update:
             blocks = [args.frame] if picture else []
-            found = info(args.stream, blocks=blocks, threads=args.threads, progress=lambda done: update(done, None))
+            found = info(
+                stream_source(args), blocks=blocks, threads=args.threads, progress=lambda done: update(done, None)
+            )
         if structure:
             found.draw_structure(args.frame, args.span).savefig(structure)
         if picture:
             found.draw_picture(args.frame, args.view).savefig(picture)
+    note(args, *found.notes)
     result = found.to_json()
     if args.summary:
         del result["pictures"]
@@ -97,9 +101,11 @@ def _summary(found: "StreamInfo") -> str:
     extras = ["checksums"] * found.has_checksums + [
         f"cameras {found.cameras}" if name == "cameras" else name for name in found.side_data
     ]
+    scan = "" if format.field_order == "progressive" else f", interlaced with the {format.field_order} field first"
     lines = [
         f"{found.profile} profile, level {found.level}, {found.entropy_coding}",
-        f"{format.width}x{format.height}, {counted(found.frame_count, 'frame')} at {float(format.fps):.5g} a second",
+        f"{format.width}x{format.height}, {counted(found.frame_count, 'frame')} at {float(format.fps):.5g} a second"
+        + scan,
         f"{found.size:,} bytes, {found.kbps:.1f} kbit/s" + (f", with {', '.join(extras)}" if extras else ""),
         "",
     ]
@@ -132,7 +138,9 @@ def _picture_table(found: "StreamInfo") -> str:
             picture.frame,
             picture.view,
             picture.access_unit,
-            picture.kind + (" IDR" if picture.idr else " anchor" if picture.anchor else ""),
+            picture.kind
+            + (" IDR" if picture.idr else " anchor" if picture.anchor else "")
+            + f" {picture.structure}" * (picture.structure != "frame"),
             f"{picture.qp:.1f}",
             picture.bits,
             *(f"{share:.0%}" for share in (picture.intra_share, picture.skip_share, picture.inter_view_share)),

@@ -10,11 +10,10 @@ import pytest
 from mvcodec.core.errors import InputError, UnsupportedStreamError
 from mvcodec.sequences.reading import open_views
 from mvcodec.sequences.streams import read_stream
-from tests.support.shared_data import SHARED, needs_shared
+from tests.support.discs import crc32_mpeg
+from tests.support.shared_data import GOLDEN
 
-pytestmark = needs_shared
-
-STEREO = SHARED / "streams" / "reference" / "jm_stereohigh_ballroom.264"
+STEREO = GOLDEN / "jm_stereo_long_term.264"
 
 
 def units(data, kinds=range(32)):
@@ -28,7 +27,7 @@ def keep(data, kinds):
 
 def mux(path, *tracks):
     """Write a track for each set of NAL unit types, from the access units of the stereo stream."""
-    with av.open(STEREO) as source:
+    with av.open(STEREO, format="h264") as source:
         access_units = [bytes(packet) for packet in source.demux() if packet.size]
     with av.open(BytesIO(access_units[0]), format="h264") as template, av.open(path, "w") as target:
         streams = [target.add_stream_from_template(template.streams[0]) for _ in tracks]
@@ -50,15 +49,6 @@ def assert_whole(path):
 @pytest.mark.parametrize("name", ["a.mkv", "a.mp4", "a.m2ts", "a.ts"])
 def test_views_that_share_a_track(tmp_path, name):
     assert_whole(mux(tmp_path / name, range(32)))
-
-
-def crc32_mpeg(data):
-    crc = 0xFFFFFFFF
-    for byte in data:
-        crc ^= byte << 24
-        for _ in range(8):
-            crc = crc << 1 ^ (0x104C11DB7 if crc >> 31 else 0)
-    return crc.to_bytes(4)
 
 
 def test_dependent_view_in_its_own_transport_track(tmp_path):

@@ -1,0 +1,80 @@
+"""Tells from the headers alone which frames a decoder will give, and in what order."""
+
+from collections.abc import Iterable, Iterator
+
+from mvcodec.core.frame import VideoFormat
+from mvcodec.core.order import OrderCounter
+from mvcodec.core.syntax.side_data import SideKind
+from mvcodec.core.syntax.slice_header import SliceHeader
+from mvcodec.decoder.access_units import AccessUnit
+from mvcodec.decoder.faults import FaultLog
+from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
+from mvcodec.decoder.recovery import Recovery, Standing, is_random_access
+from mvcodec.decoder.verification import Verifier
+
+_NO_FORMAT = VideoFormat(0, 0)
+
+
+def is_entry(unit: AccessUnit) -> bool:
+    """Whether decoding that starts at this unit is exact in every view, from its own frame on."""
+    headers = [picture.header for picture in unit.pictures.values()]
+    anchored = all(each.is_idr or (each.mvc and each.mvc.anchor_pic_flag) for each in headers[1:])
+    exact = unit.header.is_idr or unit.recovery_point is None or unit.recovery_point.exact_match_flag
+    return anchored and exact and 0 in unit.pictures and is_random_access(unit)
+
+
+class Scanner:
+    """Runs the decoder's own last stages on access units without pictures."""
+
+    def __init__(self) -> None:
+        self._log = FaultLog(strict=False)
+        self._verifier, self._output, self._order = Verifier(self._log), OutputQueue(self._log), OrderCounter()
+        self._recovery: Recovery | None = None
+        self._size = 0, 0
+        self._frame_num = 0
+        self._is_whole = True
+
+    @property
+    def is_certain(self) -> bool:
+        """False once the stream has shown damage or a gradual refresh, after which only decoding tells the frames."""
+        return self._is_whole and not self._log.faults
+
+    def positions(self, units: Iterable[AccessUnit]) -> Iterator[int | None]:
+        """Take one unit for each frame, and give their positions in output order. A lost frame has none."""
+        for number, unit in enumerate(units):
+            for record in self._verifier.push(self._record(number, unit)):
+                yield from (frame.position for frame in self._output.push(record))
+        for record in self._verifier.finish():
+            yield from (frame.position for frame in self._output.push(record))
+        yield from (frame.position for frame in self._output.flush(self._verifier.surely_lost))
+
+    def _record(self, number: int, unit: AccessUnit) -> UnitRecord:
+        header = unit.header
+        size = header.sps.width_in_mbs, header.sps.height_in_mbs
+        spliced = unit.follows_end_of_sequence and (unit.recovery_point is not None or header.is_idr)
+        restarts = self._recovery is None or size != self._size or spliced
+        if restarts or self._recovery is None:
+            self._recovery, self._order, self._size = Recovery(unit), OrderCounter(), size
+        poc = self._order.advance(header).frame
+        standing = self._recovery.standing(unit, poc)
+        follows_on = self._follows_on(header) or restarts
+        self._is_whole &= follows_on and self._recovery.is_valid_start and not unit.problems and 0 in unit.pictures
+        self._is_whole &= standing != Standing.REFRESHING
+        return UnitRecord(
+            number,
+            DecodedUnit(0, _NO_FORMAT, {}, {}, False, position=unit.position),
+            0 if header.resets_references else poc,
+            header.sps.reorder_depth,
+            restarts or header.is_idr or header.resets_references,
+            is_random_access(unit),
+            [],
+            standing == Standing.LEADING,
+            unit.side.get(SideKind.CHECKSUMS),
+        )
+
+    def _follows_on(self, header: SliceHeader) -> bool:
+        """Whether frame_num shows that no reference picture is lost (7.4.3)."""
+        step = (header.frame_num - self._frame_num) % header.sps.max_frame_num
+        if header.nal_ref_idc:
+            self._frame_num = 0 if header.resets_references else header.frame_num
+        return header.is_idr or step <= 1 or header.sps.gaps_in_frame_num_value_allowed_flag
