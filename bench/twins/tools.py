@@ -1,13 +1,14 @@
-"""The research tools `wiener` and `levels`, after docs/research-syntax.md."""
+"""The research tools `wiener`, `levels`, `neural-filter` and `neural-cabac`, after docs/research-syntax.md."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, either, planes_of, whole
+from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, planes_of, whole
 from mvcodec.bench.twins.inter import clip1
 from mvcodec.core.jit import kernel
-from mvcodec.core.tools import level_model, levels, wiener
+from mvcodec.core.tools import bin_network, level_model, levels, neural_filter, wiener
 from mvcodec.core.tools.level_model import LevelModel
 from mvcodec.encoder.tools.wiener import add_products
 
@@ -92,6 +93,33 @@ def learn(features: Ints, place: int, weights: Ints, value: int) -> int:
     return value
 
 
+def convolve(target: Ints, rows: Ints, weights: Ints, width: int) -> None:
+    side = len(weights)
+    for x in range(width):
+        for channel in range(32):
+            summed = 512
+            for row in range(side):
+                for column in range(side):
+                    summed += (rows[row, x + column] * weights[row, column, :, channel]).sum()
+            wrapped = (summed + (1 << 31)) % (1 << 32) - (1 << 31)
+            target[32 * x + channel] = min(max(wrapped >> 10, 0 if side > 1 else -32767), 32767)
+
+
+def code_by_network(inputs: Ints, rows: Ints, weights: Ints, group: int, output: int, odds: int, value: int) -> int:
+    """`weights` are those of the output."""
+    hidden = rows[output].astype(np.int64)
+    for index in range(24):
+        given = inputs[index] if index < 23 else (odds >> 5) + 16
+        hidden += rows[700 + 32 * (24 * group + index) + min(max(given, 0), 31)]
+    hidden = np.minimum(np.maximum(hidden, 0), 512)
+    error = 4096 * value - round(
+        4096 / (1 + 2.0 ** (-_limit(odds + (((weights >> 6) * hidden).sum() >> 10), 512) / 64))
+    )
+    for index in range(32):
+        weights[index] = _limit(weights[index] + ((hidden[index] * error + 512) >> 10), 1 << 20)
+    return value
+
+
 @kernel
 def _keep_value(m: LevelModel, probability: int, value: int) -> int:
     return value
@@ -132,8 +160,33 @@ def _bin(dice: Dice) -> list[Argument | int]:
     weights = dice.random.integers(-(reach := dice.pick([1 << 15, 1 << 12, 1 << 21])), reach, 80).clip(
         -1 << 20, 1 << 20
     )
-    model = LevelModel(features=features, place=place, code_bin=_keep_value)
-    return [either(model, features, place), dice.numbers(weights, np.int32), dice.pick([1, 0])]
+    model: Any = LevelModel(features=features, place=place, code_bin=_keep_value)
+    own = model.weights[1][2]
+    own[:] = weights
+    return [Argument((model, 1, 2), lambda: (features, place, own.astype(np.int64))), dice.pick([1, 0])]
+
+
+def _layer(dice: Dice) -> list[Argument | int]:
+    (side, depth), largest = dice.pick([(3, 32), (3, 16), (1, 32)]), dice.pick([500, 32767])
+    rows = dice.random.integers(-largest, largest + 1, (side, 10, depth)).astype(np.int16)
+    weights = dice.random.integers(-largest, largest + 1, (side, side, depth, 32)).astype(np.int16)
+    words = rows, np.arange(side, dtype=np.int32) * 10 * depth, side, depth, neural_filter.arrange(weights)
+    return [
+        dice.numbers(np.ones(8 * 32)),
+        Argument(words, lambda: (rows.astype(np.int64), weights.astype(np.int64))),
+        8,
+    ]
+
+
+def _network(dice: Dice) -> list[Argument | int]:
+    rows, weights = bin_network.trained_network()
+    inputs, reach = dice.random.integers(-3, 36, 24), dice.pick([1 << 15, 1 << 20])
+    output, weights = dice.between(0, len(weights) - 1, 24), weights.copy()
+    weights[output] = dice.random.integers(-reach, reach, 32)
+    model: Any = LevelModel(code_bin=_keep_value)
+    model.network.rows, model.network.weights, model.network.inputs = rows, weights, inputs
+    state = Argument((model,), lambda: (inputs, rows, weights[output].astype(np.int64)))
+    return [state, dice.between(0, 8, 3), output, dice.between(-900, 900, 50), dice.pick([1, 0])]
 
 
 CASES = [
@@ -142,4 +195,6 @@ CASES = [
     Case("wiener guide of 32x32", wiener.halve_luma, _halving, chroma_guide),
     Case("levels spectrum 8x8", levels.measure_spectrum, _prediction, spectrum),
     Case("levels model, one bin", level_model.code_learning, _bin, learn),
+    Case("neural filter, 8 places", neural_filter.convolve, _layer, convolve),
+    Case("neural CABAC, one bin", level_model.code_by_network, _network, code_by_network),
 ]

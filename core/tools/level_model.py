@@ -1,52 +1,51 @@
 """The probabilities of the tool `levels`: a logistic model for each kind of bin, which learns as it codes.
 
-All arithmetic is in whole numbers, so that every machine gets the same probabilities.
+With `neural-cabac` a network corrects them. All arithmetic is in whole numbers, so that every machine agrees.
 """
 
 from collections.abc import Callable
 
-import numpy as np
-
-from mvcodec.core.jit import I8, I16, I32, U8, Ptr, Record, array, inline, kernel
+from mvcodec.core.jit import I8, I16, I32, U8, Ptr, Record, array, embedded, inline, kernel
 from mvcodec.core.simd import i32, load, store, total
+from mvcodec.core.tools.bin_network import (
+    CERTAIN,
+    LARGEST_WEIGHT,
+    OUTPUTS,
+    BinNetwork,
+    network_learns,
+    network_probability,
+    probability_of,
+)
 
 CODED, SIGNIFICANT, ABOVE_ONE, ABOVE_MORE, LAST, SIGN, BIN_KINDS = range(7)
 LUMA_8X8, LUMA_4X4, CHROMA_AC, DC, BLOCK_KINDS = range(5)
 FEATURES, PLACES = 16, 64
 """A model has a weight for each feature, and then a bias for each place in the block."""
 
-CERTAIN = 4096
-"""A probability of 1."""
-UNIT = 64
-"""A feature of 1, and odds of 2 to 1."""
-_LARGEST_ODDS = 8 * UNIT
-_LARGEST_WEIGHT = 1 << 20
-"""A weight of 1 is 65536."""
-
-_PROBABILITY = np.rint(CERTAIN / (1 + np.exp2(-np.arange(-_LARGEST_ODDS, _LARGEST_ODDS + 1) / UNIT))).astype(np.int16)
-_LOGARITHM = np.rint(UNIT * np.log2(1 + np.arange(1024))).astype(np.int16)
+LEVEL_GROUPS = 3
+"""The network's first groups: `CODED`, the sizes, and `SIGN`."""
+FIRST_LEVEL_OUTPUT = OUTPUTS - BLOCK_KINDS * BIN_KINDS
+BLOCK_INPUTS = FEATURES + 2
+"""The network's inputs are the features, the column and the row, and from here on what describes the block."""
 
 
 class LevelModel(Record):
     """The model, and the arithmetic coder that it drives in either direction."""
 
     features: Ptr[I16] = array(FEATURES)
+    network: BinNetwork = embedded()
     weights: Ptr[Ptr[Ptr[I32]]] = array(BLOCK_KINDS, BIN_KINDS, FEATURES + PLACES)
     place: int
     engine: Ptr[U8]
     """The record of the encoder or the decoder."""
     code_bin: "Callable[[LevelModel, int, int], int]"
     """Given the probability of a 1, writes the value or reads one. Returns the value."""
+    log: Ptr[I16]
+    """Where the `code_bin` of `bench/fitting/` notes the bins."""
     history: Ptr[I8]
     """16 levels for each 4x4 block of the slice so far, in six planes, each with zeros above and to its left."""
     history_stride: int
     history_plane: int
-
-
-@inline
-def logarithm(count: int) -> int:
-    """log2(1 + count) as a feature."""
-    return _LOGARITHM[min(count, 1023)]
 
 
 @inline
@@ -56,13 +55,28 @@ def less_probable_span(span: int, probability: int) -> int:
 
 
 @kernel
-def code_learning(m: LevelModel, weights: Ptr[I32], value: int) -> int:
+def code_by_network(m: LevelModel, group: int, output: int, odds: int, value: int) -> int:
+    """Code a bin with these odds as the network corrects them."""
+    probability = network_probability(m.network, group, output, odds)
+    value = m.code_bin(m, probability, value)
+    network_learns(m.network, probability, value)
+    return value
+
+
+@kernel
+def code_learning(m: LevelModel, block_kind: int, bin_kind: int, value: int) -> int:
     """Code a bin by the features, and move the weights towards what it turned out to be."""
+    weights, inputs = m.weights[block_kind][bin_kind], m.network.inputs
     features, before = i32(load(m.features, FEATURES)), load(weights, FEATURES)
     odds = (total((before >> 6) * features) + weights[FEATURES + m.place]) >> 10
-    probability = _PROBABILITY[min(max(odds, -_LARGEST_ODDS), _LARGEST_ODDS) + _LARGEST_ODDS]
-    value = m.code_bin(m, probability, value)
-    error = CERTAIN * value - probability
-    store(weights, min(max(before + ((features * error + 512) >> 10), -_LARGEST_WEIGHT), _LARGEST_WEIGHT))
-    weights[FEATURES + m.place] = min(max(weights[FEATURES + m.place] + error, -_LARGEST_WEIGHT), _LARGEST_WEIGHT)
+    if m.network.rows:
+        store(inputs, (load(m.features, FEATURES) >> 4) + 12)
+        inputs[FEATURES], inputs[FEATURES + 1] = (m.place & 7) + 8 * block_kind, (m.place >> 3) + 8 * block_kind
+        output = FIRST_LEVEL_OUTPUT + BIN_KINDS * block_kind + bin_kind
+        value = code_by_network(m, (bin_kind > CODED) + (bin_kind == SIGN), output, odds, value)
+    else:
+        value = m.code_bin(m, probability_of(odds), value)
+    error = CERTAIN * value - probability_of(odds)
+    store(weights, min(max(before + ((features * error + 512) >> 10), -LARGEST_WEIGHT), LARGEST_WEIGHT))
+    weights[FEATURES + m.place] = min(max(weights[FEATURES + m.place] + error, -LARGEST_WEIGHT), LARGEST_WEIGHT)
     return value

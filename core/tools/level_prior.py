@@ -2,14 +2,15 @@
 
 They are what the model itself had learnt after coding the Lego gantry clip and four clips decoded from AVC conformance
 streams, at CRF 22 and 32 with a falling rate of learning. No clip that the docs report on was among them. They are
-part of the syntax: changing one needs a new version.
+part of the syntax: changing one needs a new version. `python -m mvcodec.bench.fitting levels FOOTAGE` fits the same
+model to any footage, and compares the result with these.
 """
 
 import numpy as np
 
 from mvcodec.core.tools.level_model import PLACES
 
-_SIXTEENTHS = np.array(
+SIXTEENTHS = np.array(
     [
         [  # LUMA_8X8
             [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0],
@@ -47,4 +48,4 @@ _SIXTEENTHS = np.array(
     np.int32,
 )
 
-INITIAL_WEIGHTS = np.pad(_SIXTEENTHS << 12, ((0, 0), (0, 0), (0, PLACES)))
+INITIAL_WEIGHTS = np.pad(SIXTEENTHS << 12, ((0, 0), (0, 0), (0, PLACES)))

@@ -26,8 +26,10 @@ from mvcodec.core.residual.quantisation import SCAN_4X4, SCAN_8X8, SCAN_LUMA_DC,
 from mvcodec.core.simd import count_ones, i32, load, scratch, splat, store, total, view
 from mvcodec.core.slice import Slice
 from mvcodec.core.tools import level_model as model
-from mvcodec.core.tools.level_model import CERTAIN, UNIT, LevelModel, code_learning, logarithm
+from mvcodec.core.tools.bin_network import CERTAIN, UNIT, logarithm
+from mvcodec.core.tools.level_model import BLOCK_INPUTS, LevelModel, code_learning
 from mvcodec.core.tools.state import ToolState
+from mvcodec.core.tools.surroundings import PER_STEP, intra_mode_of, size_class
 from mvcodec.core.tools.tool import Tool
 
 _UNARY_SIZES = 15
@@ -44,7 +46,6 @@ def _cosines(side: int) -> np.ndarray:
 _PLACES = np.array([np.resize([8 * v + u for u, v in zigzag(side)], 64) for side in (2, 4, 8)], np.uint8)
 """8 v + u for each scanning position."""
 _COSINES = np.array([_cosines(side) for side in (2, 4, 8)], np.int32)
-_PER_STEP = np.rint(1024 * np.exp2((4 - np.arange(52)) / 6)).astype(np.int32)
 
 
 class Block(Record):
@@ -76,7 +77,7 @@ def measure_spectrum(spectrum: Ptr[I32], samples: Ptr[U8], stride: int, step: in
         row = splat(0, I32, 8)
         for y in range(side):
             row += load(rows + 8 * y, 8) * cosines[y][v]
-        store(spectrum + 8 * v, ((row >> 10) * _PER_STEP[qp] + 512) >> 10)
+        store(spectrum + 8 * v, ((row >> 10) * PER_STEP[qp] + 512) >> 10)
     spectrum[0] = 0
 
 
@@ -91,11 +92,11 @@ def _frequency(place: int) -> int:
 
 
 @inline
-def _code_size(m: LevelModel, weights: Ptr[Ptr[I32]], wanted: int) -> int:
+def _code_size(m: LevelModel, kind: int, wanted: int) -> int:
     size = 1
     while size < _UNARY_SIZES:
         m.features[14] = logarithm(size - 1)
-        if not code_learning(m, weights[model.ABOVE_MORE if size > 1 else model.ABOVE_ONE], wanted > size):
+        if not code_learning(m, kind, model.ABOVE_MORE if size > 1 else model.ABOVE_ONE, wanted > size):
             return size
         size += 1
     excess, length = max(wanted - size + 1, 1), 0
@@ -121,28 +122,37 @@ def _code_sign(m: LevelModel, b: Block, place: int, cell: int, grid: Ptr[I16], i
         features[8] = _signed_logarithm(top[cell])
     elif place & 7 == 0:
         features[9] = _signed_logarithm(left[cell])
-    negative = code_learning(m, m.weights[b.kind][model.SIGN], is_negative)
+    negative = code_learning(m, b.kind, model.SIGN, is_negative)
     store(features, kept)
     return negative
+
+
+@inline
+def _describe_corners(m: LevelModel, b: Block) -> None:
+    """The network also sees the blocks above on either side, which `coded` of the linear model does not."""
+    above, inputs = b.history - m.history_stride, m.network.inputs + BLOCK_INPUTS
+    corners = abs(i32(load(above - 16, 16))) + abs(i32(load(above + (32 if b.side == 8 else 16), 16)))
+    inputs[2], inputs[3], inputs[4] = size_class(total(corners)), 0, 0
 
 
 @kernel
 def _code_block(m: LevelModel, b: Block, may_be_empty: bool) -> int:
     """Each level is followed by a bin that says whether it is the last. Returns 1 if the block has levels."""
-    features, weights, places, count = m.features, m.weights[b.kind], _PLACES[b.side >> 2], b.side * b.side
+    features, places, count = m.features, _PLACES[b.side >> 2], b.side * b.side
     left, top, last, energy = b.history - 16, b.history - m.history_stride, -1, 0
     for position in range(b.first, count):
         last = position if b.levels[b.scan[position]] else last
         energy += abs(b.spectrum[places[position]])
     around = total(abs(i32(load(left, 16))) + abs(i32(load(top, 16))))
     features[0], features[9] = UNIT, logarithm(around) - UNIT
+    _describe_corners(m, b)
     if may_be_empty:
         m.place = 0
         features[1], features[2] = logarithm(total(abs(i32(load(left, 16))))), logarithm(total(abs(i32(load(top, 16)))))
         features[6], features[7], features[8] = 0, (logarithm(energy >> 1) >> 1) - UNIT, 0
         features[11], features[12], features[14] = 0, 0, 0
         features[13] = logarithm(total(abs(i32(load(b.twin, 16)))))
-        if not code_learning(m, weights[model.CODED], last >= 0):
+        if not code_learning(m, b.kind, model.CODED, last >= 0):
             return 0
     padded, found, run, recent = scratch(I16, 176), 0, 0, 0
     store(padded, splat(0, I16, 176))
@@ -161,16 +171,18 @@ def _code_block(m: LevelModel, b: Block, may_be_empty: bool) -> int:
         features[11], features[12] = logarithm(found) - UNIT, logarithm(run) >> 1
         features[13] = logarithm(abs(b.twin[cell])) if b.kind > model.LUMA_4X4 else UNIT * (u == 0 or v == 0)
         features[14] = UNIT * (place == 0)
+        m.network.inputs[BLOCK_INPUTS + 3] = 16 + (_signed_logarithm(grid[-1]) >> 5)
+        m.network.inputs[BLOCK_INPUTS + 4] = 16 + (_signed_logarithm(grid[-16]) >> 5)
         recent, m.place = recent - (recent >> 2), place
-        if position + 1 < count and not code_learning(m, weights[model.SIGNIFICANT], wanted != 0):
+        if position + 1 < count and not code_learning(m, b.kind, model.SIGNIFICANT, wanted != 0):
             run += 1
             continue
-        size = _code_size(m, weights, abs(wanted))
+        size = _code_size(m, b.kind, abs(wanted))
         grid[0] = b.levels[b.scan[position]] = -size if _code_sign(m, b, place, cell, grid, wanted < 0) else size
         before = b.history[cell]
         b.history[cell] = min(abs(before) + size, 127) * (-1 if before < 0 or (before == 0 and grid[0] < 0) else 1)
         features[14], found, run, recent = logarithm(size - 1), found + 1, 0, recent + 16 * min(size, 16)
-        if position + 1 < count and code_learning(m, weights[model.LAST], position == last):
+        if position + 1 < count and code_learning(m, b.kind, model.LAST, position == last):
             break
     return 1
 
@@ -197,6 +209,7 @@ def _code_luma(m: LevelModel, s: Slice, b: Block, quadrant: int, levels: Ptr[I16
         _aim(m, b, 0, 4 * s.mb_x + (block & 3), 4 * s.mb_y + (block >> 2), levels + 4 * part)
         if not is_intra(mb):
             measure_spectrum(b.spectrum, luma + block_offset(block, stride), stride, 1, b.side, mb.qp)
+        m.network.inputs[BLOCK_INPUTS + 1] = intra_mode_of(mb, block)
         _flag_features(m, count_ones(coded), part == 3 and coded == 0 and mb.kind != I_16X16)
         coded |= _code_block(m, b, not mb.transform_8x8) << block
     if mb.transform_8x8:
@@ -211,6 +224,7 @@ def _code_chroma(m: LevelModel, s: Slice, b: Block, residual: Residual, chroma: 
     mb, coded = s.mb, 0
     b.kind, b.side, b.first, b.scan = model.DC, 2, 0, _SCAN_2X2
     store(b.spectrum, splat(0, I32, 16))
+    m.network.inputs[BLOCK_INPUTS + 1] = 24 + mb.chroma_mode if is_intra(mb) else intra_mode_of(mb, 0)
     for plane in range(2):
         _aim(m, b, 4 + plane, s.mb_x, s.mb_y, residual.chroma_dc[plane])
         _flag_features(m, mb.cbp >> 5, plane == 1 and coded == 0 and mb.cbp < 32)
@@ -235,6 +249,7 @@ def code_levels(m: LevelModel, s: Slice, residual: Residual, luma: Ptr[U8], chro
     b.spectrum = scratch(I32, 64)
     store(b.spectrum, splat(0, I32, 64))
     m.features[10], m.features[15] = UNIT * is_intra(mb), UNIT // 2 * (count_ones(mb.cbp & 15) + (mb.cbp >> 4) - 3)
+    m.network.inputs[BLOCK_INPUTS], m.network.inputs[BLOCK_INPUTS + 1] = mb.qp >> 1, intra_mode_of(mb, 0)
     if mb.kind == I_16X16:
         b.kind, b.side, b.first, b.scan = model.LUMA_4X4, 4, 0, SCAN_LUMA_DC
         _aim(m, b, 3, s.mb_x, s.mb_y, residual.luma_dc)

@@ -12,6 +12,8 @@ from mvcodec.core.tools.illumination import IC, IC_MEAN, IC_TEMPLATE
 from mvcodec.core.tools.levels import LEVELS
 from mvcodec.core.tools.merge import MERGE
 from mvcodec.core.tools.motion_skip import MOTION_SKIP
+from mvcodec.core.tools.neural_cabac import NEURAL_CABAC
+from mvcodec.core.tools.neural_filter import NEURAL_FILTER
 from mvcodec.core.tools.obmc import OBMC
 from mvcodec.core.tools.state import MOST_BLOCK_TOOLS, MOST_VALUES, do_nothing, no_flags
 from mvcodec.core.tools.tool import Tool
@@ -35,11 +37,26 @@ _BUILT_IN = {
         WIENER,
         CONTEXTS,
         LEVELS,
+        NEURAL_FILTER,
+        NEURAL_CABAC,
     )
 }
 
 SETS = {
-    "all": ("motion-skip", "merge", "flow", "obmc", "ic-template", "ic", "cross-refs", "wiener", "contexts", "levels"),
+    "all": (
+        "motion-skip",
+        "merge",
+        "flow",
+        "obmc",
+        "ic-template",
+        "ic",
+        "cross-refs",
+        "neural-filter",
+        "wiener",
+        "contexts",
+        "levels",
+        "neural-cabac",
+    ),
     "paper": ("ic-mean", "direct2d", "cross-refs"),
 }
 """`all` is the set that compresses best."""
@@ -85,10 +102,16 @@ def check_sequence(sps: Sps) -> None:
 
 def numbered(numbers: Sequence[int], other_remedy: str = "") -> tuple[Tool, ...]:
     """The tools that a stream lists."""
+    if not set(numbers) <= {tool.number for tool in TOOLS.values()}:
+        from mvcodec.core.plugins import load_installed
+
+        load_installed()
     known = {tool.number: tool for tool in TOOLS.values()}
     for number in numbers:
         if number not in known:
-            remedy = "register it first" if number >= _FIRST_FREE_NUMBER else "install a newer mvcodec"
+            remedy = (
+                "register it first, or give its --plugin" if number >= _FIRST_FREE_NUMBER else "install a newer mvcodec"
+            )
             raise UnsupportedStreamError(
                 f"the stream uses research tool number {number}, which is unknown; {remedy}{other_remedy}"
             )

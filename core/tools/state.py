@@ -20,6 +20,7 @@ UNARY_BINS = 6
 
 FIRST_CONTEXT, CONTEXT_END = 277, 399
 """The tools borrow the CABAC contexts of field pictures: six for the standard's motion, then twelve for each tool."""
+FIRST_SLOT_CONTEXT, SLOT_CONTEXTS = FIRST_CONTEXT + 6, 12
 
 
 class Hooks(Record):
@@ -188,7 +189,7 @@ def value_context(slot: int, index: int, step: int) -> int:
 
 @inline
 def _first_context(slot: int) -> int:
-    return FIRST_CONTEXT + 6 + 12 * slot
+    return FIRST_SLOT_CONTEXT + SLOT_CONTEXTS * slot
 
 
 @kernel

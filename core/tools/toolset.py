@@ -12,11 +12,13 @@ from mvcodec.core.picture import Picture, wait_until_complete
 from mvcodec.core.references import Reference
 from mvcodec.core.slice import Slice, set_weights
 from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader
-from mvcodec.core.tools import levels
+from mvcodec.core.tools import levels, neural_filter
+from mvcodec.core.tools.bin_network import trained_network
 from mvcodec.core.tools.level_model import LevelModel
 from mvcodec.core.tools.level_prior import INITIAL_WEIGHTS
+from mvcodec.core.tools.neural_cabac import NEURAL_CABAC, header_model
 from mvcodec.core.tools.registry import CONTEXTS, block_tools
-from mvcodec.core.tools.state import CONTEXT_END, FIRST_CONTEXT, ToolState, forget_levels
+from mvcodec.core.tools.state import CONTEXT_END, FIRST_CONTEXT, forget_levels
 from mvcodec.core.tools.tool import Tool
 
 Lists = Sequence[Sequence[Reference[Picture]]]
@@ -43,6 +45,8 @@ class ToolSet:
         t.s, t.is_on, t.count, t.keep_levels = s, True, len(self._hooks), forget_levels
         for slot, hooks in enumerate(self._hooks):
             t.hooks[slot] = hooks
+        if neural_filter.NEURAL_FILTER in self.tools:
+            neural_filter.start_slice(t)
         _inherit_weights(s, header, lists)
         states = states.copy()
         states[FIRST_CONTEXT:CONTEXT_END] = _TOOL_STATE
@@ -51,23 +55,36 @@ class ToolSet:
         learnt = _learnt_by_teacher(header, lists)
         if learnt is not None and CONTEXTS in self.tools:
             states[:] = learnt[:CONTEXT_COUNT]
-        t.models_levels, t.model, engine.cabac.model = levels.LEVELS in self.tools, None, None
+        t.models_levels, t.model, engine.cabac.model = bool({levels.LEVELS, NEURAL_CABAC} & {*self.tools}), None, None
         if t.models_levels:
-            model = LevelModel(engine=np.frombuffer(engine, np.uint8), code_bin=self._code_bin)
-            weights = INITIAL_WEIGHTS
-            if learnt is not None and len(learnt) == CONTEXT_COUNT + weights.size:
-                weights = learnt[CONTEXT_COUNT:].reshape(weights.shape)
-            levels.start_slice(model, s, weights)
-            t.model, t.code_levels = np.frombuffer(model, np.uint8), levels.code_levels_of
+            self._start_model(engine, learnt)
         return states
 
+    def _start_model(self, engine: Any, learnt: Any) -> None:
+        t = engine.tools
+        model: Any = LevelModel(engine=np.frombuffer(engine, np.uint8), code_bin=self._code_bin)
+        levels.start_slice(model, t.s, INITIAL_WEIGHTS)
+        t.model, t.code_levels = np.frombuffer(model, np.uint8), levels.code_levels_of
+        if NEURAL_CABAC in self.tools:
+            model.network.rows, model.network.weights = trained_network()[0], trained_network()[1].copy()
+            header: Any = header_model(t, model, block_tools(self.tools))
+            engine.cabac.model = np.frombuffer(header, np.uint8)
+        own = _learning_weights(model)
+        if learnt is not None and len(learnt) == CONTEXT_COUNT + sum(map(len, own)):
+            for weights, taught in zip(own, np.split(learnt[CONTEXT_COUNT:], [len(own[0])]), strict=False):
+                weights[:] = taught
 
-def keep_learnt(picture: Picture, t: ToolState, states: Any) -> None:
+
+def _learning_weights(model: Any) -> list[Any]:
+    return [each.ravel() for each in (model.weights, model.network.weights) if each is not None]
+
+
+def keep_learnt(picture: Picture, engine: Any, states: Any) -> None:
     """Store what a picture's last slice has learnt, for the pictures that are predicted from it."""
-    model: Any = t.model
-    weights: Any = [LevelModel.from_buffer(model).weights.ravel()] if t.models_levels else []
+    t = engine.tools
+    weights = _learning_weights(t.model.base) if t.models_levels else []
     picture.learnt = np.concatenate([states, *weights], dtype=np.int32)
-    t.model = None  # type: ignore[assignment]
+    t.model = engine.cabac.model = None
 
 
 def _inherit_weights(s: Slice, header: SliceHeader, lists: Lists) -> None:

@@ -9,6 +9,7 @@ from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.core.tools import registry
 from mvcodec.core.tools.direct2d import DIRECT_2D
 from mvcodec.core.tools.levels import LEVELS
+from mvcodec.core.tools.neural_cabac import NEURAL_CABAC
 from mvcodec.core.tools.registry import CONTEXTS, CROSS_REFS
 from mvcodec.encoder.coder import MOST_REFERENCES
 from mvcodec.encoder.lookahead.shot import PictureKey
@@ -23,7 +24,8 @@ class ToolPlanner:
 
     def __init__(self, options: EncoderOptions, views: Dependencies) -> None:
         for name in options.tools:
-            check_choice("tools", name, [*registry.TOOLS, *registry.SETS])
+            if name not in registry.SETS and name not in registry.TOOLS:
+                check_choice("tools", name, [*registry.TOOLS, *registry.SETS])
         self.tools = registry.named(options.tools)
         self._options, self._views = options, views
         self.temporal_references = paper_count(options) if CROSS_REFS in self.tools and len(views.plans) > 1 else None
@@ -52,7 +54,7 @@ class ToolPlanner:
         first, second = self._views.refs(view, unit.is_anchor)
         for key in self._cross_references(unit, view, [*first, *second], coded) if first else ():
             _append_cross_reference(header, lists, from_other_view(coded[key], view), POC_STEP * unit.index)
-        if CONTEXTS in self.tools or LEVELS in self.tools:
+        if {CONTEXTS, LEVELS, NEURAL_CABAC} & set(self.tools):
             header.research.teacher = _teacher(lists, buffer)
 
     def _cross_references(

@@ -11,7 +11,7 @@ from mvcodec.core.syntax.research import SIGNATURE
 from tests.support.footage import i420
 from tests.support.roundtrip import encode, round_trip, synthetic
 
-OPTIONS = {"tools": "merge,obmc,cross-refs,wiener,contexts,levels", "research_base": True}
+OPTIONS = {"tools": "all", "research_base": True}
 
 
 @pytest.mark.parametrize("views", [1, 3])

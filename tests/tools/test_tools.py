@@ -92,7 +92,8 @@ def test_research_views_carry_no_standard_label_and_leave_the_base_view_alone():
     assert NalType.RESEARCH in kinds
     assert not kinds & {NalType.SUBSET_SPS, NalType.SLICE_EXTENSION, NalType.PREFIX}
     assert research.recon[0] == standard.recon[0]
-    assert [view.profile for view in mvcodec.info(research.stream).views] == ["High", *["mvcodec research 1"] * 2]
+    assert [view.profile for view in mvcodec.info(research.stream).views] == ["High", *["mvcodec research 2"] * 2]
+    assert mvcodec.info(encode(views, tools="paper").stream).views[1].profile == "mvcodec research 1"
 
 
 @pytest.mark.parametrize("cameras, views, references", [("line", 3, 3), ("arc", 3, 3), ("3x3", 9, 5)])
@@ -167,6 +168,6 @@ def test_a_mistyped_tool_and_a_single_view_are_explained():
 
 
 def test_the_golden_stream_of_version_1_keeps_its_pictures():
-    assert used_tools(GOLDEN_STREAM.read_bytes()) == set(TOOLS)
+    assert used_tools(GOLDEN_STREAM.read_bytes()) == {name for name, tool in TOOLS.items() if tool.number <= 12}
     found = [hashlib.md5(i420(view)).hexdigest() for view in mvcodec.decode(GOLDEN_STREAM.read_bytes(), strict=True)]
     assert found == GOLDEN_STREAM_MD5
