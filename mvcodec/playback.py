@@ -66,10 +66,10 @@ class ViewKeeper:
         whole, base = dict(frames), next(iter(frames.values()), None)
         for view, last in self._last.items():
             if view not in frames and base is not None:
-                holds = not is_flat and last is not None and last.y.shape == base.y.shape
-                whole[view] = copy_frame(last if holds and last else base)
-                self._filled.setdefault((view, not holds), [index, 0])[1] += 1
-        self._last |= whole
+                self._last[view] = held = last if last and not is_flat and last.y.shape == base.y.shape else None
+                whole[view] = copy_frame(held or base)
+                self._filled.setdefault((view, held is None), [index, 0])[1] += 1
+        self._last |= frames
         return whole
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from mvcodec.core.errors import InputError, MvcodecError
-from mvcodec.core.syntax.nal import START_CODE, NalSplitter
+from mvcodec.core.syntax.nal import START_CODE, NalSplitter, NalType
 from mvcodec.sequences.coded import (
     BASE_SLICES,
     FURTHER_SLICES,
@@ -37,6 +37,10 @@ _SIGNATURES = (b"\x1a\x45\xdf\xa3", b"RIFF", b"FLV\x01", b"\x00\x00\x01\xba", b"
 """Of Matroska, AVI, Flash video, programme streams and MXF."""
 _H264_START = re.compile(rb"\x00{2,}\x01[\x06\x09\x18\x27\x47\x67\x6f]")
 """A delimiter, an SEI unit or a sequence parameter set."""
+_SPS = re.compile(rb"\x00\x00\x01[\x27\x47\x67]")
+_FIRST_TELLING_UNIT = re.compile(rb"\x00\x00\x01([\x01\x21\x41\x61\x25\x45\x65\x27\x47\x67\x1f\x3f\x5f\x7f])")
+"""A slice of the base view, a sequence parameter set, or a research unit."""
+_LONGEST_WAIT = 1 << 26
 
 
 def stream_name(source: StreamSource) -> str:
@@ -104,8 +108,9 @@ class _MemoryStream(CodedStream):
         self._data = data
 
     def pieces(self, mark: Any = None) -> Iterator[Piece]:
-        for start in range(mark or 0, len(self._data), CHUNK):
-            yield Piece(bytes(self._data[start : start + CHUNK]), start)
+        starts = range(mark or 0, len(self._data), CHUNK)
+        pieces = (Piece(bytes(self._data[start : start + CHUNK]), start) for start in starts)
+        return _tuned_in(pieces) if mark is None else pieces
 
 
 class _FileStream(CodedStream):
@@ -116,6 +121,9 @@ class _FileStream(CodedStream):
         self._pipe, self.rereadable = pipe, pipe is None
 
     def pieces(self, mark: Any = None) -> Iterator[Piece]:
+        return _tuned_in(self._read(0)) if mark is None else self._read(mark)
+
+    def _read(self, mark: int) -> Iterator[Piece]:
         file = self._pipe or open(self.paths[0], "rb")
         with nullcontext() if self.name == "standard input" else file:
             position = file.seek(mark) if mark else 0
@@ -145,6 +153,25 @@ class _SplitStream(CodedStream):
                 self.losses = [f"{self.paths[0]} ends before {self.paths[1]}, whose further pictures are left out"]
                 return
             yield Piece(base[1] + dependent[1], (base[0], dependent[0])) if dependent else Piece(base[1])
+
+
+def _tuned_in(pieces: Iterator[Piece]) -> Iterator[Piece]:
+    """A byte stream that begins with pictures that need earlier ones is read from its first sequence parameter set."""
+    held, first = bytearray(), None
+    for piece in pieces:
+        fresh = max(len(held) - 3, 0)
+        held += piece.data
+        first = first or next(iter(_FIRST_TELLING_UNIT.findall(held, fresh)), None)
+        is_late = first is None or first[0] & 31 == NalType.SLICE
+        if is_late and (sets := _SPS.search(held, fresh)):
+            yield Piece(bytes(held[sets.start() :]), sets.start())
+            break
+        if not is_late or len(held) > _LONGEST_WAIT:
+            yield Piece(bytes(held), 0)
+            break
+    else:
+        yield Piece(bytes(held), 0)
+    yield from pieces
 
 
 def _pictures(path: Path, start: int) -> Iterator[tuple[int, bytes]]:

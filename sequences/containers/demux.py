@@ -73,9 +73,11 @@ class ContainerStream(CodedStream):
         others = len(codecs) - 1 - len(further)
         if split := next((clip.dependent for clip in title.clips if clip.dependent), None):
             further = _h264_tracks(Title(title.name, [Clip(split)]))[0]
-        self._track, self._dependents = Track(title, bases[0]), list(further)
-        self._record = records.parameter_sets(self._track.mvc_record or b"", records.MVC_COUNT)
-        self.presentation = self._track.presentation
+        track = Track(title, bases[0])
+        self._key, self._dependents, self._names_eyes = track.key, list(further), track.names_eyes
+        self._is_interleaved = bool(further) and track.is_transport and not split
+        self._record = records.parameter_sets(track.mvc_record or b"", records.MVC_COUNT)
+        self.presentation = track.presentation
         found = set().union(types[bases[0]], *further.values(), nal_types(self._record))
         if not base_view_only:
             # A disc's further video tracks are its picture-in-picture.
@@ -88,7 +90,7 @@ class ContainerStream(CodedStream):
             self.notes.append(f"{title.name} says that its base view is the right eye, so that is view 1")
 
     def pieces(self, mark: Any = None) -> Iterator[Piece]:
-        readers = [PacketReader(self.title, self._track.key, parsed=False)]
+        readers = [PacketReader(self.title, self._key, parsed=False)]
         readers += [PacketReader(self.title, key, parsed=False, dependent=True) for key in self._dependents]
         starts = mark or [None] * len(readers)
         base, *others = (_samples(self.title, reader, start) for reader, start in zip(readers, starts, strict=True))
@@ -102,7 +104,7 @@ class ContainerStream(CodedStream):
                 # The record's picture parameter sets follow those of the track, and precede any in the packets.
                 yield Piece(sets + self._record * is_first)
                 samples = tuned_in(samples, lambda sample: sample.data)
-            for number, (sample, reach) in enumerate(self._with_reach(samples, bool(followers))):
+            for number, (sample, reach) in enumerate(self._with_reach(samples)):
                 if number == 0 and not is_first and NalType.IDR_SLICE not in nal_types(sample.data):
                     yield Piece(_END_OF_SEQUENCE)
                 if sample.sets:
@@ -114,23 +116,24 @@ class ContainerStream(CodedStream):
             is_first = False
         self.losses = list(dict.fromkeys(loss for reader in readers for loss in reader.losses))
 
-    def _with_reach(self, samples: Iterable[_Sample], paired: bool) -> Iterator[tuple[_Sample, float]]:
+    def _with_reach(self, samples: Iterable[_Sample]) -> Iterator[tuple[_Sample, float]]:
         """Each packet of a recording, and the place in the file beyond which its dependent view cannot lie.
 
         That keeps a 2D recording from taking the dependent view of a 3D one that was joined to it.
         """
-        if not (paired and self._track.is_transport and not self.title.clips[0].dependent):
+        if not self._is_interleaved:
             yield from ((sample, math.inf) for sample in samples)
             return
         source = iter(samples)
         ahead = deque(islice(source, _PROBED_PACKETS))
         while ahead:
             sample, last = ahead[0], ahead[-1]
-            join = self.title.joins.get(last.recording[1] + 1) if len(ahead) < _PROBED_PACKETS else None
             ahead += islice(source, 1)
-            reach = join.position if join else last.place.position if len(ahead) > _PROBED_PACKETS else None
+            reach, joins = last.place.position or math.inf, (join.position or 0 for join in self.title.joins.values())
+            if len(ahead) <= _PROBED_PACKETS:
+                reach = min((position for position in joins if position > reach), default=math.inf)
             ahead.popleft()
-            yield sample, reach or math.inf
+            yield sample, reach
 
     def _refuse_hidden_views(self, types: set[int], other_tracks: int) -> None:
         if types & FURTHER_SLICES:
@@ -140,7 +143,7 @@ class ContainerStream(CodedStream):
             cause = "has a further video track, which cannot be decoded as a view of the first"
         else:
             on_disc = any(item.dependent for item in self.title.playlist.items)
-            announced = on_disc or self._track.names_eyes or bool(types & {NalType.PREFIX, NalType.SUBSET_SPS})
+            announced = on_disc or self._names_eyes or bool(types & {NalType.PREFIX, NalType.SUBSET_SPS})
             reached = announced and any(nal_types(piece.data) & FURTHER_SLICES for piece in self.pieces())
             cause = "announces a second view, whose pictures cannot be reached" if announced and not reached else None
         if cause:
@@ -148,7 +151,7 @@ class ContainerStream(CodedStream):
 
     def _is_swapped(self) -> bool:
         """The container names the base view's eye, but views are numbered by view_id."""
-        if not (self._track.names_eyes or self.presentation.right_first) or self.presentation.packing:
+        if not (self._names_eyes or self.presentation.right_first) or self.presentation.packing:
             return False
         for piece in islice(self.pieces(), _PROBED_PACKETS):
             if NalType.SUBSET_SPS in nal_types(piece.data):

@@ -1,5 +1,6 @@
 """Reads the pictures of any video file that PyAV opens."""
 
+import sys
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import groupby, islice
@@ -55,6 +56,7 @@ class ContainerVideo(Video):
             raise InputError(f"{self.name} holds no frames that can be decoded; check how it was made or copied")
         self._track, self._grey, self.title = track, options.grey, track.title
         self._findings: list[str] = []
+        self._furthest = 0
         self.view_count = 2 if track.is_multilayer and options.all_views else 1
         self._describe(track.first, options)
         self.codec, self.is_mvc = track.codec, has_dependent
@@ -81,9 +83,10 @@ class ContainerVideo(Video):
         for number, pictures in enumerate(pacer.pace(self._decoded(reader))):
             self.start_time = pacer.start or 0.0
             damaged += [number] * any(picture.is_corrupt for picture in pictures)
-            self._findings = self._amiss(damaged) + pacer.conversions
+            if number >= self._furthest:  # A shorter reading does not undo what a longer one has found.
+                self._furthest, self._findings = number, self._amiss(damaged) + pacer.conversions
             yield pictures
-        self._findings = self._amiss(damaged) + pacer.conversions + reader.losses
+        self._furthest, self._findings = sys.maxsize, self._amiss(damaged) + pacer.conversions + reader.losses
 
     def _amiss(self, damaged: list[int]) -> list[str]:
         phrases = [f"{len(damaged)} frames are damaged and concealed, from frame {damaged[0]} on"] if damaged else []
@@ -110,7 +113,7 @@ class ContainerVideo(Video):
                 assert isinstance(packet.stream, VideoStream)
                 context = packet.stream.codec_context
                 context.options = {"view_ids": "-1"} if self.view_count > 1 else {}
-            packet.pts = None if packet.pts is None else packet.pts + round(timed.offset / base)
+            packet.pts = None if timed.time is None else round(timed.time / base)
             for picture in self._decode(context, packet, has_begun):
                 has_begun = True
                 yield picture

@@ -32,7 +32,8 @@ _LONGEST_DELAY = 1.0
 def open_container(path: Path, *, parsed: bool = True) -> Iterator[InputContainer]:
     """Open a local file with PyAV, whose errors become an `InputError`. Unless `parsed`, packets stay as stored."""
     options = _OPEN_OPTIONS | (_SSIF_OPTIONS if path.suffix.lower() in (".ssif", ".sif") else {})
-    options |= {} if parsed else {"fflags": "+noparse+nofillin"}
+    # PyAV would have FFmpeg make up the times of showing that a file lacks.
+    options["fflags"] = "-genpts" if parsed else "-genpts+noparse+nofillin"
     check_readable(path)
     with open(path, "rb") as file:
         head = file.read(768)
@@ -71,6 +72,12 @@ def seconds(packet: Packet, ticks: int | None) -> float | None:
     return None if ticks is None or not base else ticks * base.numerator / base.denominator
 
 
+def shown_ticks(packet: Packet) -> int | None:
+    """When a video packet is shown. AVI has only decoding times, which serve if pictures are not reordered."""
+    is_reordered = packet.pts is None and getattr(packet.stream.codec_context, "reorder_depth", 0)
+    return packet.dts if packet.pts is None and not is_reordered else packet.pts
+
+
 def demux(container: InputContainer, tracks: list[Stream]) -> Iterator[Packet]:
     """The packets of some tracks. The others are not read, so that a file that is cut gives all that it has."""
     for track in container.streams:
@@ -102,7 +109,7 @@ class TimedPacket(NamedTuple):
     @property
     def time(self) -> float | None:
         """When it is shown, on the title's clock."""
-        own = seconds(self.packet, self.packet.dts if self.packet.pts is None else self.packet.pts)
+        own = seconds(self.packet, shown_ticks(self.packet))
         return None if own is None else own + self.offset
 
 
@@ -184,10 +191,11 @@ class _Clock:
         return decoded + self.offset < self._limit
 
     def _is_jump(self, step: float, packet: Packet) -> bool:
-        """A short step is one only if a key picture follows: backwards, or forwards over a break in the packets."""
+        """A short step is one only if a key picture follows: backwards, or forwards over a pause or a break."""
         if not -_LONGEST_DELAY < step < _LONGEST_PAUSE:
             return True
-        suspect = step < 0 or ((self._broken or packet.is_corrupt) and self.step > 0 and step > 1.5 * self.step)
+        is_break = self._broken or packet.is_corrupt or step > _LONGEST_DELAY
+        suspect = step < 0 or (is_break and step > 1.5 * self.step > 0)
         return suspect and (packet.is_keyframe or NalType.SPS in nal_types(bytes(packet)))
 
 

@@ -15,7 +15,15 @@ from av.video.stream import VideoStream
 
 from mvcodec.core.errors import InputError
 from mvcodec.sequences.containers import matroska, mp4
-from mvcodec.sequences.containers.packets import demux, is_transport, open_container, seconds, track_key, video_tracks
+from mvcodec.sequences.containers.packets import (
+    demux,
+    is_transport,
+    open_container,
+    seconds,
+    shown_ticks,
+    track_key,
+    video_tracks,
+)
 from mvcodec.sequences.containers.records import TrackHeader, find_mvc_extension
 from mvcodec.sequences.containers.title import Title
 from mvcodec.sequences.presentation import Presentation
@@ -84,7 +92,7 @@ class Track:
         with suppress(av.FFmpegError):
             for packet in islice(demux(container, [track]), PROBED_PACKETS):
                 if not packet.is_discard:
-                    yield seconds(packet, packet.pts)
+                    yield seconds(packet, shown_ticks(packet))
                 if self.first is None:
                     with suppress(av.FFmpegError):
                         self.first = next(iter(track.decode(packet)), None)

@@ -4,7 +4,8 @@ import struct
 from functools import cache
 
 import mvcodec
-from mvcodec.core.syntax.nal import START_CODE, NalSplitter
+from mvcodec.core.syntax.nal import START_CODE, NalSplitter, NalUnit
+from mvcodec.core.syntax.pps import read_pps
 from mvcodec.sequences.synthetic import SyntheticClip
 
 BASE_PID, DEPENDENT_PID, SOUND_PID = 0x1011, 0x1012, 0x1100
@@ -30,12 +31,12 @@ def joined(units):
 
 
 def split(data):
-    """An access unit's base view and its dependent view, which gets the subset set and the picture sets after it."""
-    base, dependent, in_subset = [b"\x09\xf0"], [b"\x18"], False
+    """An access unit's base view and its dependent view, which has the sets of its own."""
+    base, dependent = [b"\x09\xf0"], [b"\x18"]
     for unit in NalSplitter().feed(data + START_CODE):
         kind = unit[0] & 31
-        in_subset = kind == 15 or (in_subset and kind == 8)
-        (dependent if in_subset or kind == 20 else base).append(unit)
+        is_own_set = kind == 8 and read_pps(NalUnit.parse(unit)).seq_parameter_set_id
+        (dependent if is_own_set or kind in (15, 20) else base).append(unit)
     return [b"".join(b"\0" + START_CODE + unit for unit in units) for units in (base, dependent)]
 
 

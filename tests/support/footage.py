@@ -50,7 +50,7 @@ def largest_difference(first, second):
 def views_of(source, **options):
     """Each view of a stream as a list of its frames' bytes, from a decode that must find no fault."""
     decoded = mvcodec.decode(source, threads=1, **options)
-    assert decoded.faults == []
+    assert decoded.faults == [], decoded.faults
     return [[i420([frame]) for frame in view] for view in decoded]
 
 
