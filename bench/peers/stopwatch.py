@@ -9,9 +9,10 @@ import sys
 import time
 
 
-def _run_with_usage(command: list[str]) -> tuple[int, float, float]:
+def _run(command: list[str]) -> tuple[int, float, float]:
     """The exit status, the CPU seconds and the peak in megabytes."""
-    assert sys.platform != "win32"
+    if sys.platform == "win32" or not hasattr(os, "wait4"):
+        return _run_by_the_clock(command)
     child = os.posix_spawn(command[0], command, os.environ)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os.kill(child, signal.SIGTERM))
@@ -29,9 +30,8 @@ def _run_by_the_clock(command: list[str]) -> tuple[int, float, float]:
 
 
 if __name__ == "__main__":
-    run = _run_with_usage if hasattr(os, "posix_spawn") and hasattr(os, "wait4") else _run_by_the_clock
     start = time.perf_counter()
-    code, cpu_seconds, peak_mb = run(sys.argv[2:])
+    code, cpu_seconds, peak_mb = _run(sys.argv[2:])
     elapsed = time.perf_counter() - start
     with open(sys.argv[1], "w") as file:
         print(cpu_seconds, elapsed, peak_mb, file=file)

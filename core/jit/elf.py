@@ -3,10 +3,13 @@
 import ctypes
 import mmap
 import struct
+import sys
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+assert sys.platform == "linux"
 
 _SECTION = struct.Struct("<IIQQQQIIQQ")
 _SYMBOL = struct.Struct("<IBBHQQ")

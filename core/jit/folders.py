@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -33,7 +34,7 @@ def writable() -> Path | None:
 
 def is_open_to_others(status: os.stat_result) -> bool:
     """Whether a user other than this one and root can change a file. Windows's access lists are not examined."""
-    if not hasattr(os, "geteuid"):
+    if sys.platform == "win32":
         return False
     if status.st_uid not in (0, os.geteuid()) or status.st_mode & stat.S_IWOTH:
         return True
@@ -42,6 +43,8 @@ def is_open_to_others(status: os.stat_result) -> bool:
 
 def _has_private_group(status: os.stat_result) -> bool:
     """Many systems give each user a group of their own, and let that group write to every new file."""
+    if sys.platform == "win32":
+        return False
     import grp
     import pwd
 

@@ -19,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import models, register_model
 
 from mvcodec.core import simd
+from mvcodec.core.errors import InputError
 from mvcodec.core.jit import memory, vectors
 from mvcodec.core.jit.definitions import Inline, Linked
 from mvcodec.core.jit.layout import Const, element_type, find_field
@@ -290,6 +291,17 @@ def _prepare(function_ir: Any) -> None:
                 value.args, value.func = [value.func, *value.args], caller
 
 
+def _refuse_debugging(function: Any, function_ir: Any) -> None:
+    for block in function_ir.blocks.values():
+        for statement in block.body:
+            value = getattr(statement, "value", None)
+            if isinstance(value, numba_ir.Global) and (value.value is print or value.value is breakpoint):
+                raise InputError(
+                    f"{value.loc.filename}, line {value.loc.line}: {value.name} cannot be compiled; take it out, "
+                    f"or set MVCODEC_INTERPRET={function.__module__.removeprefix('mvcodec.')}"
+                )
+
+
 def _is_field(function_ir: Any, variable: Any) -> bool:
     definition = function_ir.get_definition(variable)
     if not (isinstance(definition, numba_ir.Expr) and definition.op == "getattr"):
@@ -320,6 +332,7 @@ def _lower(callee: Inline, symbol: str, parameters: Sequence[Any]) -> Lowered:
     target, library, flags = _target(), _Library(), compiler.Flags()
     with global_compiler_lock, targetconfig.ConfigStack().enter(flags), target.push_code_library(library):
         function_ir = compiler.run_frontend(callee.function)
+        _refuse_debugging(callee.function, function_ir)
         _prepare(function_ir)
         declared = numba_type(callee.function.__annotations__["return"])
         typed = typed_passes.type_inference_stage(_typing(), target, function_ir, parameters, declared)

@@ -65,7 +65,7 @@ def cpu_identity() -> str:
 
 def link(objects: list[bytes], symbols: list[str]) -> None:
     """Load object files, which may call each other and earlier ones, and add their `symbols` to `addresses`."""
-    if IS_X86_64_LINUX:
+    if sys.platform == "linux" and IS_X86_64_LINUX:
         from mvcodec.core.jit import elf
 
         exports = elf.load(objects, _find_function)

@@ -165,3 +165,10 @@ def test_the_debugger_stops_in_a_kernel_and_steps_over_the_interpreter(faulty, m
     session = run("1", faulty, 2, input="p values[:2], load(values, 2) + count\nstep\nstep\ncontinue\n").stdout
     assert "([0, 1], Vec(int32, [2, 3]))" in session
     assert "add_up()" in session and "primitives.py" not in session and "result" in session
+
+
+def test_a_breakpoint_in_a_compiled_kernel_says_what_to_set(faulty):
+    last_line = run("0", faulty, 4).stderr.splitlines()[-1]
+    assert (
+        "faulty.py, line 12: breakpoint cannot be compiled" in last_line and "MVCODEC_INTERPRET=__main__" in last_line
+    )
