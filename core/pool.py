@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 T = TypeVar("T")
 
 
@@ -38,3 +41,16 @@ class Pool(Generic[T]):
         thing = self.take()
         yield thing
         self.give_back(thing)
+
+
+class ArrayPool(Pool[NDArray[np.uint8]]):
+    """Arrays of up to `size` bytes for handing out. Memory comes back once nothing refers to any part of its array."""
+
+    def __init__(self, size: int, most_free: int = 8) -> None:
+        super().__init__(lambda: np.empty(size, np.uint8), most_free)
+
+    def array(self, size: int) -> NDArray[np.uint8]:
+        memory = self.take()
+        array = np.frombuffer(memory.data, np.uint8, size)  # Its parts refer to it, where a slice's would to `memory`.
+        self.give_back_after(memory, array)
+        return array

@@ -1,7 +1,7 @@
 """A picture on its way through the decoder, and the memory that pictures take turns in."""
 
 import ctypes
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from mvcodec.core.picture import (
     PicturePool,
     frame_id,
 )
-from mvcodec.core.pool import Pool
+from mvcodec.core.pool import ArrayPool
 from mvcodec.core.references import Reference, ReferenceList
 from mvcodec.core.syntax.side_data import SideData, SideKind
 from mvcodec.core.syntax.slice_header import SliceHeader
@@ -63,17 +63,14 @@ class PictureMemory:
     def __init__(self, width_in_mbs: int, height_in_mbs: int) -> None:
         self.size = width_in_mbs, height_in_mbs
         self.pictures = PicturePool(width_in_mbs, height_in_mbs)
-        self._frames = Pool(partial(bytearray, 384 * width_in_mbs * height_in_mbs), _SPARE_FRAMES)
+        self._frames = ArrayPool(384 * width_in_mbs * height_in_mbs, _SPARE_FRAMES)
 
     def copy_out(self, storage: Picture, left: int, top: int, width: int, height: int) -> Frame:
         """An output frame. Its memory comes back here once the user has let go of all its planes."""
         if (left | top | width | height) & 1:  # Only 4:0:0 can be cropped so.
             grey = np.full((2, (height + 1) // 2, (width + 1) // 2), 128, np.uint8)
             return Frame(storage.planes().y[top : top + height, left : left + width].copy(), *grey)
-        memory = self._frames.take()
-        samples = np.frombuffer(memory, np.uint8, width * height * 3 // 2)
-        self._frames.give_back_after(memory, samples)
-        return storage.to_frame(left, top, width, height, samples)
+        return storage.to_frame(left, top, width, height, self._frames.array(width * height * 3 // 2))
 
     @cached_property
     def grey(self) -> Picture:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvcodec.core.frame import Frame, Plane, VideoFormat
+from mvcodec.core.pool import ArrayPool
 from mvcodec.sequences.colour import Samples, pad_to_even, round_to_bytes, subsample_chroma
 
 # Luma samples for each chroma sample, down and across.
@@ -110,9 +111,9 @@ def find_layout(name: str) -> SampleLayout | None:
     return SampleLayout(match["chroma"] or "mono", int(match["bits"] or 8), bool(match["a"] or match["alpha"]))
 
 
-def read_block(file: BinaryIO, size: int) -> NDArray[np.uint8]:
-    """Read `size` bytes from a buffered file into a new array, or fewer at the end of the file."""
-    data = np.empty(size, np.uint8)
+def read_block(file: BinaryIO, size: int, blocks: ArrayPool) -> NDArray[np.uint8]:
+    """Read `size` bytes from a buffered file into an array of their own, or fewer at the end of the file."""
+    data = blocks.array(size)
     return data[: file.readinto(data)]  # type: ignore[attr-defined]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
+from mvcodec.core.pool import ArrayPool
 from mvcodec.sequences.planar import SampleLayout, find_layout, read_block
 from mvcodec.sequences.video import ReadOptions, Size, Video, parse_rate, truncation_error
 
@@ -103,11 +104,12 @@ class RawVideo(Video):
         return count
 
     def instants(self, start: int) -> Iterator[list[Frame]]:
+        blocks = ArrayPool(self._frame_bytes)
         with nullcontext(self._pipe) if self._pipe else open(self.paths[0], "rb") as file:
             index, head = 0 if self._pipe else file.seek(start * self._frame_bytes) // self._frame_bytes, self._head
             while True:
                 first, head = head[: self._frame_bytes], head[self._frame_bytes :]
-                data = read_block(file, self._frame_bytes - len(first))
+                data = read_block(file, self._frame_bytes - len(first), blocks)
                 if first:
                     data = np.concatenate([np.frombuffer(first, np.uint8), data])
                 if len(data) == 0:

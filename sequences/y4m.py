@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import UNSPECIFIED, Frame, VideoFormat
+from mvcodec.core.pool import ArrayPool
 from mvcodec.sequences.planar import SampleLayout, find_layout, read_block
 from mvcodec.sequences.video import MAX_FPS, ReadOptions, Video, truncation_error
 
@@ -57,10 +58,11 @@ class Y4mVideo(Video):
                 self.frame_count = self._count_frames(file, options.reach)
 
     def instants(self, start: int) -> Iterator[list[Frame]]:
+        blocks = ArrayPool(self._frame_bytes)
         with self._open(self._start) as file:
             index = 0 if self._pipe else self._count_frames(file, start)
             while self._read_marker(file, index):
-                data = read_block(file, self._frame_bytes)
+                data = read_block(file, self._frame_bytes, blocks)
                 if len(data) < self._frame_bytes:
                     raise truncation_error(self.name, index)
                 if index >= start:
