@@ -234,7 +234,7 @@ class AccessUnitReader:
         check_slice(header)
         if header.redundant_pic_cnt:
             return None
-        view, finished = _view_order_index(header), None
+        view, finished = view_order_index(header), None
         if self._unit.pictures and self._starts_access_unit(header, view):
             finished, self._unit, self._unit_bytes = self._unit, AccessUnit(), 0
         self._at_boundary = False
@@ -260,7 +260,7 @@ class AccessUnitReader:
         if view != last_view:
             return view < last_view or _differ_in_time(header, last.header)
         parted = self._at_boundary or (header.first_mb_in_slice == 0 and 0 in last.slices)
-        return parted or header.sps != last.header.sps or _picture_key(header) != _picture_key(last.header)
+        return parted or header.sps != last.header.sps or picture_key(header) != picture_key(last.header)
 
 
 def read_access_units(chunks: Iterable[bytes], *, keep_raw: bool = False) -> Iterator[AccessUnit]:
@@ -271,7 +271,8 @@ def read_access_units(chunks: Iterable[bytes], *, keep_raw: bool = False) -> Ite
     yield from reader.finish()
 
 
-def _view_order_index(header: SliceHeader) -> int:
+def view_order_index(header: SliceHeader) -> int:
+    """VOIdx: the place of a slice's view in coding order."""
     if header.is_base_view or header.mvc is None:
         return 0
     for index, view in enumerate(header.sps.views):
@@ -280,7 +281,7 @@ def _view_order_index(header: SliceHeader) -> int:
     raise DamagedStreamError(f"its view_id of {header.mvc.view_id} is not that of a further view")
 
 
-def _picture_key(header: SliceHeader) -> tuple:
+def picture_key(header: SliceHeader) -> tuple:
     """What all slices of one picture have in common (7.4.1.2.4)."""
     order = header.pic_order_cnt_lsb, header.delta_pic_order_cnt_bottom, header.delta_pic_order_cnt
     structure = header.field_pic_flag, header.bottom_field_flag

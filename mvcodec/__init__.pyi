@@ -2,6 +2,7 @@ from .bench.compare import compare as compare
 from .bench.rd.bdrate import bd_rate as bd_rate
 from .bench.rd.bdrate import compare_curves as compare_curves
 from .bench.rd.study import rd as rd
+from .conformance import check as check
 from .core.errors import DamagedStreamError as DamagedStreamError
 from .core.errors import InputError as InputError
 from .core.errors import MvcodecError as MvcodecError
@@ -13,6 +14,8 @@ from .core.tools.tool import Tool as Tool
 from .correction import CorrectedVideo as CorrectedVideo
 from .correction import correct as correct
 from .decoded_files import decode_file as decode_file
+from .decoder.check.rules import BrokenRule as BrokenRule
+from .decoder.check.stream import CheckReport as CheckReport
 from .decoder.inspect.analysis import MACROBLOCK_TYPES as MACROBLOCK_TYPES
 from .decoder.inspect.analysis import BlockMaps as BlockMaps
 from .decoder.inspect.analysis import PictureInfo as PictureInfo

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mvcodec.core.limits import MAX_MACROBLOCKS
 from mvcodec.core.syntax.bits import Syntax, SyntaxReader, SyntaxWriter
 from mvcodec.core.syntax.nal import NalType, NalUnit
 from mvcodec.core.syntax.scaling import CodedLists, walk_scaling_matrix
@@ -9,7 +10,7 @@ from mvcodec.core.syntax.scaling import CodedLists, walk_scaling_matrix
 
 @dataclass
 class Pps:
-    """A picture parameter set. One with slice groups is read only as far as `num_slice_groups_minus1`."""
+    """A picture parameter set. Its map of slice groups, which mvcodec does not decode, is passed over."""
 
     pic_parameter_set_id: int = 0
     seq_parameter_set_id: int = 0
@@ -51,7 +52,7 @@ def read_pps(nal: NalUnit, reader: SyntaxReader | None = None) -> Pps:
     """Read a picture parameter set, taking the chroma format to be other than 4:4:4."""
     reader, pps = reader or SyntaxReader(nal.rbsp), Pps()
     _walk_pps(reader, pps)
-    if not pps.num_slice_groups_minus1 and reader.more_rbsp_data():
+    if reader.more_rbsp_data():
         _walk_high_profile_fields(reader, pps)
     return pps
 
@@ -62,7 +63,7 @@ def _walk_pps(syntax: Syntax, pps: Pps) -> None:
     syntax.flag(pps, "entropy_coding_mode_flag")
     syntax.flag(pps, "bottom_field_pic_order_in_frame_present_flag")
     if syntax.ue(pps, "num_slice_groups_minus1", 7):
-        return
+        _walk_slice_groups(syntax, pps.num_slice_groups_minus1)
     syntax.ue(pps, "num_ref_idx_l0_default_active_minus1", 31)
     syntax.ue(pps, "num_ref_idx_l1_default_active_minus1", 31)
     syntax.flag(pps, "weighted_pred_flag")
@@ -73,6 +74,25 @@ def _walk_pps(syntax: Syntax, pps: Pps) -> None:
     syntax.flag(pps, "deblocking_filter_control_present_flag")
     syntax.flag(pps, "constrained_intra_pred_flag")
     syntax.flag(pps, "redundant_pic_cnt_present_flag")
+
+
+def _walk_slice_groups(syntax: Syntax, groups_minus1: int) -> None:
+    """The writer gives the dispersed map, which has no parameters."""
+
+    def skip(descriptor: str, name: str, count: int) -> None:
+        syntax.values(descriptor, name, [], count, 0, MAX_MACROBLOCKS)
+
+    map_type = syntax.value("ue", "slice_group_map_type", 1, 0, 6)
+    if map_type == 0:
+        skip("ue", "run_length_minus1", groups_minus1 + 1)
+    elif map_type == 2:
+        skip("ue", "top_left or bottom_right", 2 * groups_minus1)
+    elif map_type in (3, 4, 5):
+        skip("u1", "slice_group_change_direction_flag", 1)
+        skip("ue", "slice_group_change_rate_minus1", 1)
+    elif map_type == 6:
+        count = syntax.count("pic_size_in_map_units_minus1", 0, 1, MAX_MACROBLOCKS)
+        skip(f"u{groups_minus1.bit_length()}", "slice_group_id", count)
 
 
 def _walk_high_profile_fields(syntax: Syntax, pps: Pps) -> None:

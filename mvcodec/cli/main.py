@@ -19,6 +19,7 @@ COMMANDS = {
     "encode": "encode one or more views to an H.264/MVC stream",
     "decode": "decode a stream to video files, pictures or checksums",
     "info": "describe a stream and draw how it is predicted",
+    "check": "hold a stream against its profile, level and buffer models",
     "extract": "keep some views of a stream, without encoding again",
     "compare": "measure the quality of decoded views",
     "rd": "sweep rate and distortion, and write a report",
