@@ -66,7 +66,7 @@ def check_cpb(findings: Findings, point: Point, units: Sequence[UnitSummary], is
         for each in hrd.schedules:
             # A container has dropped the start codes, without which a constant rate does not come out even.
             schedule = _Schedule(hrd.bit_rate(each), hrd.cpb_size(each), each.cbr_flag and is_byte_stream, bits)
-            delays = [period and period.delays[stated] for period in periods]
+            delays = [period.delays[stated] if period else None for period in periods]
             _check_delays(findings, units, delays, schedule)
             _run(findings, point, units, removal, delays, schedule)
             stated += 1
@@ -148,7 +148,7 @@ def _run(
     """C.1.1 and conditions 1 to 3 of C.3. The clock is 0 when the first access unit is removed."""
     rate, tick = schedule.rate, point.vui.num_units_in_tick / point.vui.time_scale
     where = f"at {rate} bit/s for {point}"
-    edges, removal, final, lead = [], [], -math.inf, 0
+    edges, removal, final, lead = list[float](), [], -math.inf, 0
     for unit, time, delay, bits in zip(units, nominal, delays, schedule.bits, strict=True):
         earliest = time - (delay.initial_cpb_removal_delay if delay else lead) / CLOCK
         if delay:
@@ -166,6 +166,6 @@ def _run(
         removal.append(time + tick * math.ceil(late / rate / tick) if late > _ROUNDING else time)
     removed = np.cumsum([0, *schedule.bits])
     fullness = np.interp(removal, edges, removed.repeat(2)[1:-1]) - removed[:-1]
-    for index in np.flatnonzero(fullness > schedule.size + 1):
+    for index in np.flatnonzero(fullness > schedule.size + 1).tolist():
         found = f"it holds {fullness[index]:.0f} of {schedule.size} bits {where}"
         findings.add("CPB overflow", units[index].number, found)

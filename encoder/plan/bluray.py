@@ -59,7 +59,7 @@ def fit(format: VideoFormat, view_count: int, options: EncoderOptions) -> tuple[
 
 def split_tracks(access_unit: bytes) -> tuple[bytes, bytes]:
     """An access unit of a 3D disc's stream as the `.264` file has it, and as the `.mvc` file has it."""
-    base, dependent = [], []
+    base, dependent = list[bytes](), list[bytes]()
     for data in NalSplitter().feed(access_unit + START_CODE):
         kind = data[0] & 31
         if kind == NalType.DELIMITER:

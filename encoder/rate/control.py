@@ -31,6 +31,8 @@ _SETTINGS = (-7.0, 51.0)
 """The range in which a bit rate is sought. At its ends most QPs are 0 or 51."""
 _PRIOR_BITS = 1.0
 """For each macroblock of a picture. With an eighth of a frame's due, it is the weight of the uncalibrated model."""
+_B_REFINEMENT = 0.2
+"""The B pictures of a run share the work of improving on their key pictures; see `Forecast.refined`."""
 _B_LEEWAY, _B_LEEWAY_AT_THE_END = 2.0, 6.0
 """How far the setting of B pictures may stray from that of their key picture to meet a bit rate."""
 
@@ -114,8 +116,8 @@ class RateControl:
             return self._setting, most_bits
         own, is_key = [self._forecast(planned) for planned in upcoming], upcoming[0].unit.level == 0
         used = self._steering.adapted(own) if self._steering else own
-        key = next((index for index, planned in enumerate(upcoming) if planned.unit.level == 0), 0)
-        used = [each.refined(self._key_setting) if index == key else each for index, each in enumerate(used)]
+        key = next((index for index, planned in enumerate(upcoming) if planned.unit.level == 0), len(upcoming))
+        used = [each.refined(self._key_setting) if index <= key else each for index, each in enumerate(used)]
         ahead = [self._calibration.corrected(each) for each in used]
         pending = [
             (at(self._calibration.corrected(each.used).curves, each.setting), each.used.other_bits)
@@ -163,12 +165,20 @@ class RateControl:
             unit, kinds, curves, intra = planned.unit, list[int](), [], []
             for plan in self._plans:
                 shot, offsets = planned.shots[plan.position], self._offsets(planned, plan)
-                kind = forecast.BETWEEN if unit.level else forecast.KEY if shot.matches else forecast.INTRA
+                kind = kind_of(unit, is_predicted=bool(shot.matches))
                 kinds.append(kind + forecast.KINDS * bool(kinds))
                 curves.append(forecast.of_picture(kind, shot.costs, offsets, self._slices))
-                if unit.level == 0 and not unit.is_anchor:
+                if not unit.is_anchor:
                     intra.append(forecast.of_picture(forecast.INTRA, shot.intra_costs, offsets, self._slices))
-            inherited = np.maximum(np.subtract(intra, curves), 1) if intra else None
+            share = _B_REFINEMENT if unit.level else 1
+            inherited = share * np.maximum(np.subtract(intra, curves), 1) if intra else None
             other_bits = self._overhead.overhead_bits(unit, planned.side)
             planned.forecast = Forecast(np.array(curves), np.array(kinds), other_bits, unit.is_anchor, inherited)
         return planned.forecast
+
+
+def kind_of(unit: Unit, is_predicted: bool) -> int:
+    """The row of `forecast.MODEL` for a picture of this unit."""
+    if unit.level:
+        return forecast.BETWEEN if unit.is_reference else forecast.LEAF
+    return forecast.KEY if is_predicted else forecast.INTRA

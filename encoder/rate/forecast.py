@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 Curves = NDArray[np.float64]
 
 SETTINGS = np.arange(-15.0, 85.0, 3.0)
-INTRA, KEY, BETWEEN, KINDS = range(4)
+INTRA, KEY, BETWEEN, LEAF, KINDS = range(5)
+"""The kinds of picture. Those between key pictures are leaves if nothing is predicted from them in time."""
 
-MODEL = np.array([[282, 5.78, 1.37], [359, 5.90, 1.47], [471, 6.34, 1.56]])
+MODEL = np.array([[282, 5.78, 1.37], [359, 5.90, 1.47], [471, 6.34, 1.56], [471, 6.34, 1.56]])
 """For each kind of picture: a, log2(b) and g. A block whose cost is c quantiser steps takes a log2(1 + (c / b) ** g)
 bits. `python -m mvcodec.bench.rate_model` fits them. They are only where `Calibration` starts from."""
 
@@ -67,7 +68,7 @@ class Forecast(NamedTuple):
     """Parameter sets and SEI."""
     is_anchor: bool
     inherited: Curves | None
-    """Of a key picture that is predicted in time: what that saves it, if its references have the same setting."""
+    """Of pictures that are predicted in time: the bits that their references, at the same setting, spare them."""
 
     @property
     def total(self) -> Curves:
