@@ -26,7 +26,7 @@ def run(args: Namespace) -> int:
     from mvcodec.conformance import check
 
     with console.progress(args, "checking") as update:
-        found = check(args.stream[0], threads=args.threads, progress=lambda done: update(done, None))
+        found = check(args.stream, threads=args.threads, progress=lambda done: update(done, None))
     verdict = f"breaks {console.counted(len(found.broken), 'rule')}" if found.broken else "conforms"
     lines = [
         f"{' and '.join(args.stream)} {verdict}: {found.profile}, level {found.level or 'unspecified'}, "
