@@ -1,6 +1,5 @@
 """Puts coded pictures, parameter sets and side information together into access units."""
 
-import re
 from collections.abc import Sequence
 from itertools import cycle
 from typing import NamedTuple
@@ -8,12 +7,12 @@ from typing import NamedTuple
 from mvcodec.core.checksums import ChecksumGroup
 from mvcodec.core.syntax.levels import LEVELS, Level
 from mvcodec.core.syntax.nal import NalType, NalUnit
-from mvcodec.core.syntax.pps import write_pps
 from mvcodec.core.syntax.sei import RecoveryPoint, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideData
+from mvcodec.encoder import padding
 from mvcodec.encoder.picture_coder import CodedSlices, EncodedPicture
 from mvcodec.encoder.plan.level import LevelMeter
-from mvcodec.encoder.plan.parameters import IMPLICIT, ParameterSets
+from mvcodec.encoder.plan.parameters import ParameterSets
 from mvcodec.encoder.plan.structure import Unit
 from mvcodec.encoder.timing import Timing
 
@@ -22,12 +21,6 @@ _HEADROOM = 2.0
 
 _SEI_BYTES, _RECOVERY_BYTES, _RECORD_BYTES, _CHECKSUM_BYTES = 23, 3, 4, 3
 """An SEI unit with our UUID and no records; a recovery point; about what precedes a record's payload; a checksum."""
-
-_PROBE_BYTES, _PROBE_MARGIN = 2048, 8
-_MOST_PADDED_VIEWS = 16
-_NAL_HEADER = re.compile(rb"\x00\x00\x01(.)", re.DOTALL)
-_KNOWN_TO_PROBE = {NalType.SPS, NalType.PPS, NalType.IDR_SLICE}
-_UNKNOWN_TO_PROBE = {NalType.PREFIX, NalType.SUBSET_SPS, NalType.SLICE_EXTENSION, NalType.RESEARCH}
 
 
 class Packet(NamedTuple):
@@ -63,10 +56,12 @@ class Packer:
         self._parameter_offsets: list[int] = []
         """Of both parts of `_parameters` in turn, each time that they stand in the stream."""
         self._group: list[CodedUnit] = []
-        # Padding would upset the timing, which is written before its amount is known.
-        is_padded = 1 < demands.views <= _MOST_PADDED_VIEWS and options.maxrate is None
-        self._opening: list[Packet] | None = [] if is_padded else None
-        self._length = 0
+        self._length, self._padding = 0, b""
+        self.most_padding = 8 * padding.most_bytes(sets.limits)
+        """The bits that the first access unit may get for FFmpeg's sake."""
+        self._opening: list[tuple[list[CodedUnit], bool]] | None = [] if self.most_padding else None
+        """The first groups, each with whether it is the last, until it is known how much padding they need."""
+        self._draft = b""
         self.reserve = 8 * (self._checksum_bytes * group_size + 2 * _SEI_BYTES)
         """By how many bits the stream can be ahead of `overhead_bits`: a group's checksums all come at its start."""
         self.notes: list[str] = []
@@ -92,7 +87,7 @@ class Packer:
     def add(self, coded: CodedUnit) -> list[Packet]:
         """Take the next access unit, and return those that are complete."""
         full = self._group and (coded.unit.is_anchor or len(self._group) >= self._group_size)
-        packets = self._pack_group(last=False) if full else []
+        packets = self._release(last=False) if full else []
         bits = [picture.picture.bits for picture in coded.pictures]
         extra = self.overhead_bits(coded.unit, coded.side) + self.reserve * (coded.unit.index == 0)
         self._group.append(coded)
@@ -102,7 +97,7 @@ class Packer:
 
     def finish(self) -> list[Packet]:
         """Return the remaining access units."""
-        packets = self._pack_group(last=True) if self._group else []
+        packets = self._release(last=True) if self._group else []
         if not packets or self._sets.limits.level:
             return packets
         levels = self._agreed(
@@ -132,39 +127,22 @@ class Packer:
     def _records(self, unit: Unit, side: Sequence[SideData]) -> list[SideData]:
         return [*(self._headers if unit.is_anchor else ()), *side]
 
-    def _release(self, packets: list[Packet], last: bool) -> list[Packet]:
-        """Hold the opening back until it is known how much padding it needs."""
+    def _release(self, last: bool) -> list[Packet]:
+        """Pack the group. The opening is packed twice, since the timing must count its padding."""
+        group, self._group = self._group, []
+        packets = self._pack_group(group, last)
         if self._opening is None:
             return packets
-        self._opening += packets
-        if self._length < _PROBE_BYTES and not last:
+        self._opening.append((group, last))
+        self._draft += b"".join(packet.data for packet in packets)
+        if len(self._draft) < padding.PROBE_BYTES and not last:
             return []
-        (first, *others), self._opening = self._opening, None
-        padding = self._probe_padding(b"".join(each.data for each in (first, *others)))
-        end = sum(map(len, self._parameters))
-        self._parameter_offsets[2:] = [offset + len(padding) for offset in self._parameter_offsets[2:]]
-        self._length += len(padding)
-        return [first._replace(data=first.data[:end] + padding + first.data[end:]), *others]
+        self._padding = padding.for_probe(self._draft, self._sets)
+        self._length, self._parameter_offsets, self._timing = 0, [], self._timing and Timing(self._sets)
+        opening, self._opening, self._draft = self._opening, None, b""
+        return [packet for each in opening for packet in self._pack_group(*each)]
 
-    def _probe_padding(self, opening: bytes) -> bytes:
-        """Repeats of a picture parameter set, for streams whose pictures are tiny.
-
-        FFmpeg recognises H.264 only if its first bytes hold more parameter sets and IDR slices than MVC NAL units,
-        and do not end inside a header.
-        """
-        units = [(found.start(), found[1][0] & 31) for found in _NAL_HEADER.finditer(opening[:_PROBE_BYTES])]
-        repeat, count = write_pps(self._sets.pps(IMPLICIT, is_base_view=True)).to_bytes(), 0
-        while True:
-            room = _PROBE_BYTES - count * len(repeat)
-            against = sum(start < room for start, kind in units if kind in _UNKNOWN_TO_PROBE)
-            in_favour = count + sum(start < room for start, kind in units if kind in _KNOWN_TO_PROBE)
-            is_cut = any(room - _PROBE_MARGIN <= start < room for start, _ in units)
-            if in_favour > against and not is_cut:
-                return count * repeat
-            count += 1
-
-    def _pack_group(self, last: bool) -> list[Packet]:
-        group, self._group = self._group, []
+    def _pack_group(self, group: list[CodedUnit], last: bool) -> list[Packet]:
         if not self._parameters:
             asked = self._sets.limits.level
             self._levels = self._agreed(*(asked or meter.lowest(1.0 if last else _HEADROOM) for meter in self._meters))
@@ -180,7 +158,7 @@ class Packer:
             packets.append(
                 Packet(unit.index, data, sorted((picture.picture for picture in pictures), key=lambda p: p.view))
             )
-        return self._release(packets, last)
+        return packets
 
     def _access_unit(self, unit: Unit, records: list[SideData], pictures: list[CodedSlices]) -> bytes:
         """The NAL units in the order of H.7.4.1.2.3."""
@@ -194,7 +172,10 @@ class Packer:
         messages = [RecoveryPoint().to_message()] if self._is_entry(unit) and not unit.is_idr else []
         messages += [side_data_message(records, spelled=self._sets.for_jmvc)] if records else []
         data += write_sei(messages).to_bytes(long_start_code=False) if messages else b""
-        data += b"".join(picture.data for picture in pictures)
+        slices = [picture.data for picture in pictures]
+        if not self._length:  # Filler data must follow a slice, and parameter sets must not.
+            slices.insert(self._has_delimiters, self._padding)
+        data += b"".join(slices)
         if self._timing:
             self._timing.add(8 * len(data), sum(picture.picture.bits for picture in pictures[1:]))
         return data

@@ -41,6 +41,7 @@ class Overhead(Protocol):
     """What the stream takes beside its slices; see `Packer`."""
 
     reserve: int
+    most_padding: int
 
     def overhead_bits(self, unit: Unit, side: Sequence[SideData]) -> float:
         """Of one access unit."""
@@ -70,7 +71,7 @@ class RateControl:
         self._plans, self._overhead, self._slices = plans, overhead, options.slices
         self._setting = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None)
         self._key_setting = self._setting
-        self._guard = PeakGuard(limits, overhead.reserve, fullness) if limits.peaks else None
+        self._guard = PeakGuard(limits, overhead.reserve, overhead.most_padding, fullness) if limits.peaks else None
         self._per_unit = 1000 * (options.bitrate or 0) / limits.demands.fps
         self._steering: OnePass | SecondPass | None = None
         if self._per_unit and first_pass:
@@ -106,7 +107,7 @@ class RateControl:
 
     def qp_map(self, planned: UpcomingUnit, plan: ViewPlan, setting: float) -> NDArray[np.float32]:
         """The QP of each macroblock of one view. Only a peak rate takes it beyond 51."""
-        highest = min(setting, COARSEST) if setting > _SETTINGS[1] and self._guard else 51
+        highest = min(float(setting), COARSEST) if setting > _SETTINGS[1] and self._guard else 51
         return np.clip(self._offsets(planned, plan) + np.float32(setting), 0, highest)
 
     def setting_for(self, upcoming: Sequence[UpcomingUnit], is_ending: bool) -> tuple[float, Sequence[float | None]]:

@@ -30,10 +30,12 @@ _BISECTIONS = 9
 class PeakGuard:
     """`setting_for` and `limits_for` each unit in coding order, then `spent` for each, in the same order."""
 
-    def __init__(self, limits: Limits, reserve: int, fullness: tuple[float, float]) -> None:
-        """`reserve` bits are held back for headers that come earlier than counted. For `fullness` see `RateControl`."""
+    def __init__(self, limits: Limits, reserve: int, padding: int, fullness: tuple[float, float]) -> None:
+        """`reserve` bits are held back throughout and `padding` at the start; see `Packer` and `RateControl`."""
         self._limits, self._reserve, self._final_share = limits, reserve, fullness[1]
         self.buffers = [Buffer(peak, limits.demands.fps, fullness[0]) for peak in limits.peaks]
+        for buffer in self.buffers:
+            buffer.fullness -= padding
         self._in_flight: deque[tuple[Bits, float]] = deque()
         """The limits of each unit, and its other bits."""
         self._count = 0

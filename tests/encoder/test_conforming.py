@@ -38,7 +38,7 @@ def random_case(seed):
     if draw.random() < 0.4:
         views = joined(black(views, 4), noise(width, height, count, 3, seed), views)
     fps = draw.choice([5, 24, "30000/1001", 60, 240])
-    kbps = (0.6 + width * height * count / 4000) * (30 if isinstance(fps, str) else fps)
+    kbps = (2 + width * height * count / 4000) * (30 if isinstance(fps, str) else fps)
     choices = {
         "structure": ["ibbp", "lowdelay", "hierarchical"],
         "gop": [1, 2, 3, 5, 8, 13, 16],
@@ -80,10 +80,17 @@ def test_random_options_break_no_rule_and_other_decoders_agree(seed, tmp_path):
     report = mvcodec.check(coded.stream, threads=1)
     assert (report.broken, report.level) == ([], options.get("level", summary.level))
     assert [i420(view) for view in mvcodec.decode(coded.stream, strict=True, threads=1)] == coded.recon
-    judges = ["ffmpeg", "jm", "edge264"][: 1 if len(views) > 2 else 3] if options["vui"] else ["jmvc"][: len(views) - 1]
-    for name in judges:
+    for name in judges(len(views), options, report.level):
         if DECODERS[name].is_installed:
             confirm(name, coded)
+
+
+def judges(view_count, options, level):
+    if not options["vui"]:
+        return ["jmvc"] if view_count > 1 and level < "6" else []  # It is older than level 6.
+    # In a very small buffer there is no room for the padding by which FFmpeg recognises tiny pictures.
+    names = ["ffmpeg"] if options.get("bufsize", options.get("maxrate", 50)) >= 50 else []
+    return names + ["jm", "edge264"] * (view_count <= 2)
 
 
 def still_then_noise():
