@@ -35,6 +35,7 @@ from mvcodec.core.syntax.sps import read_sps, write_sps
 from mvcodec.decoder.access_units import read_access_units
 from mvcodec.extracting import extract
 from mvcodec.inspection import info
+from tests.support.fuzz_files import FileCorpus
 from tests.support.shared_data import GOLDEN, ROOT
 
 MEMORY_CAP = 3 << 30
@@ -188,7 +189,7 @@ def exercise(stream, rng):
         return "refused"
 
 
-def work(corpus, args):
+def work(corpus, files, args):
     """The child: prints each case's outcome, and dies at the first failure."""
     for stream in corpus.streams:  # Compile first, outside the caps.
         mvcodec.decode(b"".join(START_CODE + data for data in stream[:-3] + stream[-2:]), threads=1)
@@ -199,10 +200,10 @@ def work(corpus, args):
         signal.setitimer(signal.ITIMER_PROF, SECONDS_CAP)
         signal.alarm(10 * SECONDS_CAP)
         rng = random.Random(f"{args.seed}/{case}")
-        print(exercise(corpus.case(rng), rng), flush=True)
+        print(files.run(rng) if files else exercise(corpus.case(rng), rng), flush=True)
 
 
-def supervise(corpus, args):
+def supervise(corpus, files, args):
     outcomes, case = Counter(), args.first
     while case < args.cases and outcomes["FAILED"] < 10:
         command = [sys.executable, "-m", "tests.support.fuzz", *sys.argv[1:], "--child", "--first", str(case)]
@@ -212,8 +213,11 @@ def supervise(corpus, args):
         outcomes.update(child.stdout.split())
         case += len(child.stdout.split())
         if child.returncode:
-            path = args.keep / f"fuzz-{args.seed}-{case}.264"
-            path.write_bytes(corpus.case(random.Random(f"{args.seed}/{case}")))
+            path, rng = args.keep / f"fuzz-{args.seed}-{case}", random.Random(f"{args.seed}/{case}")
+            if files:
+                files.run(rng, keep=path)
+            else:
+                (path := path.with_suffix(".264")).write_bytes(corpus.case(rng))
             print(f"case {case} ended with status {child.returncode}: {path}", flush=True)
             outcomes["FAILED"], case = outcomes["FAILED"] + 1, case + 1
     print(f"{outcomes.total()} cases:", ", ".join(f"{count} {name}" for name, count in sorted(outcomes.items())))
@@ -223,6 +227,7 @@ def supervise(corpus, args):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("streams", nargs="*", type=Path, help="what to mutate (default: the golden streams)")
+    parser.add_argument("--files", action="store_true", help="mutate containers, discs and playlists instead")
     parser.add_argument("--cases", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first case")
     parser.add_argument("--seed", type=int, default=0)
@@ -230,7 +235,9 @@ def main():
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     corpus = Corpus(args.streams or sorted(GOLDEN.glob("*.264")))
-    return work(corpus, args) if args.child else supervise(corpus, args)
+    with tempfile.TemporaryDirectory() as folder:
+        files = FileCorpus(Path(folder)) if args.files else None
+        return (work if args.child else supervise)(corpus, files, args)
 
 
 if __name__ == "__main__":

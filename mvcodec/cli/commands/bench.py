@@ -19,6 +19,7 @@ _BENCHMARKS = {
     "codec": ("speed.codec", "speed, memory and threads, beside x264 and FFmpeg"),
     "compression": ("speed.compression", "the presets against the best x264 on each clip, in bits and time"),
     "scaling": ("speed.scaling", "the speed-up on more cores, simulated and measured"),
+    "seeking": ("speed.seeking", "random access: the last frame of a long file, against a scan and one GOP"),
     "search": ("speed.search", "time, points visited and BD-rate of each search pattern"),
     "kernels": ("speed.kernels", "check each kernel against its plain twin, and time it"),
     "tools": ("experiments.tools", "the research tools, and the experiment of Lee, Hur and Lee"),
