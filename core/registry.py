@@ -10,6 +10,8 @@ from mvcodec.core.errors import InputError
 
 T = TypeVar("T")
 
+_SEPARATOR_NAMES = {",": "commas", ":": "colons"}
+
 
 class Registry(dict[str, T]):
     """A name that a program registers again gets the new entry, so that a notebook's cell can be run twice.
@@ -34,7 +36,8 @@ class Registry(dict[str, T]):
 
     def register(self, name: str, entry: T) -> None:
         if not name or name in self._reserved or any(character in self._separators for character in name):
-            without = f" without any of {self._separators!r}" if self._separators else ""
+            kinds = dict.fromkeys(_SEPARATOR_NAMES.get(character, "spaces") for character in self._separators)
+            without = f" without {' or '.join(kinds)}" if kinds else ""
             raise InputError(f"{self._noun} cannot be called {name!r}; give an unused name{without}")
         self[name], self._origins[name] = entry, _running_files()
 
