@@ -21,13 +21,14 @@ class TracedSlice(NamedTuple):
     units: list[WalkedUnit]
     notes: SliceNotes | None
     """None if it was not decoded."""
-    frame: int | None
+    frame: int | None = None
+    view: int | None = None
 
     def elements(self) -> Iterator[SyntaxElement]:
         """All its syntax elements."""
         for unit in self.units:
             notes = self.notes if unit.is_slice else None
-            view = notes.view if notes else None
+            view = self.view if notes else None
             for part in (unit.padding, unit.opening, notes.elements() if notes else (), unit.closing(_length(notes))):
                 for element in part:
                     yield element._replace(nal=unit.position, frame=self.frame, view=view)
@@ -110,4 +111,5 @@ class TracingDecoder(StreamDecoder):
             for element in (*unit.opening, *unit.closing(_length(own))):
                 totals[element.kind] += round(UNIT * element.bits)
             self._totals[None]["framing"] += UNIT * sum(int(element.bits) for element in unit.padding)
-        self.traced.append(TracedSlice(units, notes, self._frames.get(notes.access_unit) if notes else None))
+        place = (self._frames.get(notes.access_unit), notes.view) if notes else (None, None)
+        self.traced.append(TracedSlice(units, notes, *place))

@@ -10,7 +10,7 @@ import pytest
 import mvcodec
 from mvcodec.core.syntax.nal import NalType, NalUnit, split_nal_units
 from tests.support import jm_trace
-from tests.support.footage import i420
+from tests.support.footage import ffmpeg, i420, needs_ffmpeg
 from tests.support.roundtrip import encode, noise, synthetic
 from tests.support.shared_data import GOLDEN, SHARED, needs_shared
 
@@ -143,3 +143,27 @@ def test_the_command_refuses_what_it_cannot_trace(command, tmp_path):
     command("info", STEREO, "--trace", "--picture", tmp_path / "a.png").refused("--picture")
     (tmp_path / "cut.264").write_bytes(STEREO.read_bytes()[:1200])
     assert command("info", tmp_path / "cut.264", "--trace").status == 3
+
+
+def assert_numbered_like_info(source, frames):
+    found, bits = mvcodec.info(source), Counter()
+    for element in mvcodec.trace(source, frames=frames):
+        bits[element.frame, element.view] += element.bits * (element.name != "zero_byte" and element.view is not None)
+    expected = {(each.frame, each.view): each.bits for each in found.pictures if each.frame in frames}
+    assert expected and +bits == pytest.approx(expected)
+
+
+@needs_ffmpeg
+def test_frames_that_a_container_hides_are_not_counted(tmp_path):
+    whole, cut = tmp_path / "whole.mp4", tmp_path / "cut.mp4"
+    ffmpeg("-f", "lavfi", "-i", "testsrc=64x48:d=0.6", "-pix_fmt", "yuv420p", "-c:v", "libx264", whole)
+    ffmpeg("-ss", 0.2, "-i", whole, "-c", "copy", cut)
+    assert mvcodec.info(cut).frame_count == 10
+    assert_numbered_like_info(cut, range(1, 4))
+
+
+@needs_shared
+def test_the_eyes_of_a_disc_are_exchanged_as_in_info():
+    disc = SHARED / "files" / "disc"
+    assert set(values(mvcodec.trace(disc, frames=[0], views=[1]), "nal_unit_type")) >= {NalType.IDR_SLICE}
+    assert NalType.SLICE_EXTENSION in values(mvcodec.trace(disc, frames=[0], views=[0]), "nal_unit_type")

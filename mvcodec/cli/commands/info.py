@@ -85,7 +85,7 @@ def _trace(args: Namespace) -> int:
     first, faults = args.frame or 0, list[str]()
     frames = None if args.frame is None and args.span is None else range(first, first + (args.span or 1))
     views = None if args.view is None else [args.view]
-    elements = trace(args.stream, frames=frames, views=views, threads=args.threads, on_fault=faults.append)
+    elements = trace(stream_source(args), frames=frames, views=views, threads=args.threads, on_fault=faults.append)
     sys.stdout.writelines(f"{line}\n" for line in (json_lines if args.json else text_lines)(elements))
     return report_damage(args, args.stream, faults)
 
