@@ -16,11 +16,12 @@ from typing import Generic, TypeVar, cast
 from mvcodec.core.errors import InputError
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 ANALYSIS, REFERENCE, LEAF = range(3)
 """Ranks. What others wait for goes first, and the pictures that nothing needs fill the gaps."""
 
-_ITEMS_AHEAD = 4
+_ITEMS_AHEAD, _MOST_MAPPED = 4, 16
 
 
 class Task(Generic[T]):
@@ -176,14 +177,13 @@ class Tasks:
         return task.outcome()
 
     def ahead(self, items: Iterable[T]) -> Iterator[T]:
-        """The same items, none of which may be None. Tasks make each a few steps before it is wanted."""
-        step, coming = partial(next, iter(items), None), deque[Task[T | None]]()
-        while True:
-            while len(coming) < (_ITEMS_AHEAD if self.threads > 1 else 1):
-                coming.append(self.submit(step, list(coming)[-1:]))
-            if (item := self.result(coming.popleft())) is None:
-                return
-            yield item
+        """The same items, none of which may be None. Tasks make them in turn, each a few steps before it is wanted."""
+        made = self._in_order(itertools.repeat(partial(next, iter(items), None)), _ITEMS_AHEAD, is_chain=True)
+        return cast(Iterator[T], itertools.takewhile(lambda item: item is not None, made))
+
+    def map(self, function: Callable[[U], T], items: Iterable[U]) -> Iterator[T]:
+        """As the built-in `map`, but the calls run side by side, before their results are wanted."""
+        return self._in_order((partial(function, item) for item in items), min(self.threads, _MOST_MAPPED), False)
 
     def close(self) -> None:
         """Drop the tasks that have not started, and wait for the others."""
@@ -194,6 +194,15 @@ class Tasks:
             self._work_is_ready.notify_all()
             self._work_is_done.notify_all()
             self._work_is_done.wait_for(lambda: self._workers <= 0)
+
+    def _in_order(self, works: Iterable[Callable[[], T]], ahead: int, is_chain: bool) -> Iterator[T]:
+        coming: deque[Task[T]] = deque()
+        for work in works:
+            coming.append(self.submit(work, list(coming)[-1:] if is_chain else ()))
+            if len(coming) > ahead or self.threads == 1:
+                yield self.result(coming.popleft())
+        while coming:
+            yield self.result(coming.popleft())
 
     def _serve(self) -> None:
         while task := self._take():

@@ -103,11 +103,6 @@ class StreamEncoder:
         self.close()
 
     @property
-    def tasks(self) -> Tasks:
-        """Its threads, which can also read the footage."""
-        return self._tasks
-
-    @property
     def pass_log(self) -> PassLog:
         return self._rate.log
 

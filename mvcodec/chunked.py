@@ -76,26 +76,28 @@ class ChunkedEncode:
         self.summary = preparation.new_summary()
         self._limits = fit(preparation.format, len(preparation.plans), options)
         self._joiner = StreamEncoder(preparation.format, preparation.plans, options, headers=preparation.headers)
-        self._advance: Callable[[int], None] = lambda frames: None
+        self._progress: Progress | None = None
+        self._frame_count: int | None = None
+        self._done = 0
 
     @property
     def corrections(self) -> list[tuple[int, bytes]]:
         """After `run`: bytes to write over the stream, by offset."""
         return self._joiner.corrections
 
-    def run(self, receivers: Sequence[Receiver], progress: Progress | None, frames: int | None, recon: bool) -> None:
+    def cut(self, progress: Progress | None, frame_count: int | None) -> list[ChunkJob]:
+        """Read all the footage, and find its chunks. For `progress`, that counts as a pass."""
+        options, preparation = self._limits.options, self._preparation
+        self._progress, self._frame_count = progress, frame_count
+        length = max(round(self._place.seconds * preparation.format.fps), 1)
+        at_scenes = options.scene_cuts and options.qp is None
+        chunks = cut_footage(self._counted(self._read(preparation)), length, options.keyint, at_scenes)
+        self._frame_count = chunks[-1].end
+        shared = preparation.format, tuple(preparation.plans), tuple(preparation.headers), self._options
+        return [ChunkJob(chunk, chunk is chunks[-1], *shared, plugins.in_use(), codec_digest()) for chunk in chunks]
+
+    def run(self, jobs: list[ChunkJob], receivers: Sequence[Receiver], recon: bool) -> None:
         """Hand the whole stream to the receivers. With `recon`, it is decoded for the packets' pictures."""
-        done, rounds = 0, 3 if self._options.bitrate else 2  # Cutting counts as a pass.
-
-        def advance(count: int) -> None:
-            nonlocal done
-            done += count
-            if progress:
-                progress(done, frames and frames * rounds)
-
-        self._advance = advance
-        jobs = self._cut()
-        frames = jobs[-1].chunk.end
         if self._options.bitrate:
             jobs = self._with_shares(jobs, self._options.bitrate)
         self.summary.chunks, self.summary.reused_chunks = len(jobs), self._code(jobs)
@@ -109,13 +111,10 @@ class ChunkedEncode:
             self.summary.notes.append(f"the stream has {kbps:.1f} kbit/s: --bitrate {bitrate:g} is out of reach")
         self.summary.level = self._joiner.level
 
-    def _cut(self) -> list[ChunkJob]:
-        options, preparation = self._limits.options, self._preparation
-        length = max(round(self._place.seconds * preparation.format.fps), 1)
-        at_scenes = options.scene_cuts and options.qp is None
-        chunks = cut_footage(self._counted(self._read(preparation)), length, options.keyint, at_scenes)
-        shared = preparation.format, tuple(preparation.plans), tuple(preparation.headers), self._options
-        return [ChunkJob(chunk, chunk is chunks[-1], *shared, plugins.in_use(), codec_digest()) for chunk in chunks]
+    def _advance(self, frames: int) -> None:
+        self._done += frames
+        if self._progress:
+            self._progress(self._done, self._frame_count and self._frame_count * (3 if self._options.bitrate else 2))
 
     def _with_shares(self, jobs: list[ChunkJob], bitrate: float) -> list[ChunkJob]:
         """A first pass finds what each chunk needs. With `--passes 1` it is a quick one, and serves only that."""

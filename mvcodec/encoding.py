@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from copy import deepcopy
 from functools import partial
 from io import BytesIO
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Self, Unpack
 
 import numpy as np
 
+from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.encoder.instant import Instant
@@ -131,7 +130,8 @@ class _Job:
         self._maps = None if depth is None else open_maps(depth, self.views, reading, self._depth_options.depth_scale)
         self.paths = self.views.paths + (self._maps.paths if self._maps else [])
         self._is_rereadable = self.views.rereadable and (self._maps is None or self._maps.rereadable)
-        self._reads_files = self._is_rereadable and _are_names(views) and (depth is None or _are_names(depth))
+        for footage in filter(None, (self.views, self._maps)):
+            footage.threads = self._options.threads or available_cores()
         if passes == 2 and not self._is_rereadable:
             raise InputError("--passes 2 reads the input twice, which a pipe or an iterator forbids; give files")
         self._workplace: Workplace | None = None
@@ -165,19 +165,22 @@ class _Job:
         if self._workplace:
             from mvcodec.chunked import ChunkedEncode
 
-            chunked = ChunkedEncode(self._workplace, self._prepare, self._copies, self._options, self._passes)
-            chunked.run(receivers, progress, self.views.frame_count, keeps_recon)
-            finished: Pipeline | ChunkedEncode = chunked
-        else:
-            first_pass = self._run_pass([count], None) if self._passes == 2 else None
-            finished = self._run_pass([*receivers, count], first_pass, keeps_recon)
-        finished.summary.notes[:0] = self.views.notes + (self._maps.notes if self._maps else [])
-        return finished
+            chunked = ChunkedEncode(self._workplace, self._prepare, self._read, self._options, self._passes)
+            jobs = chunked.cut(progress, self.views.frame_count)
+            chunked.summary.notes += self._notes()  # No later reading needs to reach the end.
+            chunked.run(jobs, receivers, keeps_recon)
+            return chunked
+        first_pass = self._run_pass([count], None) if self._passes == 2 else None
+        pipeline = self._run_pass([*receivers, count], first_pass, keeps_recon)
+        pipeline.summary.notes[:0] = self._notes()
+        return pipeline
+
+    def _notes(self) -> list[str]:
+        return self.views.notes + (self._maps.notes if self._maps else [])
 
     def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None, keeps_recon: bool = False) -> Pipeline:
         with closing(Pipeline(self._prepare(), self._options, receivers, first_pass, keeps_recon)) as pipeline:
-            # A pipe could block a thread for ever, and the user's own iterable may use its arrays again.
-            pipeline.send(self._read(pipeline.preparation), ahead=self._reads_files)
+            pipeline.send(self._read(pipeline.preparation))
             pipeline.finish()
         return pipeline
 
@@ -191,15 +194,6 @@ class _Job:
         for frames, maps in with_maps(self.views, self._maps):
             yield from preparation.push(frames, maps)
         yield from preparation.flush()
-
-    def _copies(self, preparation: Preparation) -> Iterator[Instant]:
-        """`_read`, with memory of its own for each instant."""
-        for instant in self._read(preparation):
-            yield instant if self._reads_files else deepcopy(instant)
-
-
-def _are_names(sources: Iterable[Source]) -> bool:
-    return isinstance(sources, Sequence) and all(isinstance(source, str | PathLike) for source in sources)
 
 
 class _ReconWriter:

@@ -133,9 +133,8 @@ class Pipeline:
         """After `finish`: bytes to write over the stream, by offset."""
         return self._encoder.corrections
 
-    def send(self, instants: Iterable[Instant], ahead: bool = False) -> None:
-        """With `ahead`, the encoder's threads fetch the instants, each of which must have memory of its own."""
-        for instant in self._encoder.tasks.ahead(instants) if ahead else instants:
+    def send(self, instants: Iterable[Instant]) -> None:
+        for instant in instants:
             self._emit(self._encoder.feed(instant.frames, instant.side))
 
     def finish(self) -> None:

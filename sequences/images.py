@@ -12,6 +12,7 @@ import numpy as np
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, Plane
+from mvcodec.core.tasks import Tasks
 from mvcodec.sequences.colour import Samples, grey_frame, grey_levels, rgb_format, rgb_to_frame, to_8_bits
 from mvcodec.sequences.planar import SampleLayout
 from mvcodec.sequences.video import ReadOptions, Video, check_size
@@ -138,14 +139,18 @@ class ImageVideo(Video):
         self.frame_count = len(paths)
 
     def instants(self, start: int) -> Iterator[list[Frame]]:
-        for path in self.paths[start:]:
-            picture = _load(path, self._view)[0]
-            if picture.shape[:2] != self._shape:
-                raise InputError(
-                    f"{path} is {picture.shape[1]}x{picture.shape[0]}, but {self.paths[0]} is "
-                    f"{self._shape[1]}x{self._shape[0]}; all pictures of a view need one size"
-                )
-            if self.bits > 8 and picture.ndim == 2:
-                yield [SampleLayout("mono", 8 * picture.itemsize).to_frame([picture], self.format, self.bits)]
-            else:
-                yield [grey_frame(grey_levels(picture)) if self._grey else rgb_to_frame(picture, self.format)]
+        return map(self._instant, self.paths[start:])
+
+    def read(self, span: slice, tasks: Tasks) -> Iterator[list[Frame]]:
+        return tasks.map(self._instant, self.paths[span])
+
+    def _instant(self, path: Path) -> list[Frame]:
+        picture = _load(path, self._view)[0]
+        if picture.shape[:2] != self._shape:
+            raise InputError(
+                f"{path} is {picture.shape[1]}x{picture.shape[0]}, but {self.paths[0]} is "
+                f"{self._shape[1]}x{self._shape[0]}; all pictures of a view need one size"
+            )
+        if self.bits > 8 and picture.ndim == 2:
+            return [SampleLayout("mono", 8 * picture.itemsize).to_frame([picture], self.format, self.bits)]
+        return [grey_frame(grey_levels(picture)) if self._grey else rgb_to_frame(picture, self.format)]

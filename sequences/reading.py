@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import UNSPECIFIED, Frame, VideoFormat
+from mvcodec.core.tasks import Tasks
 from mvcodec.sequences import images, raw, y4m
 from mvcodec.sequences.arrays import ArrayVideo, Picture
 from mvcodec.sequences.containers.title import Excerpt, find_title, is_disc
@@ -44,6 +45,8 @@ class Views:
         if options.aspect:
             self.format = replace(self.format, sample_aspect=options.aspect * self.format.height / self.format.width)
         self.bits = 8
+        self.threads = 1
+        """With more, files are read and converted ahead, side by side."""
         self.paths = [path for video in videos for path in video.paths]
         """Every file that is read, for `Outputs`."""
         self.rereadable = all(video.rereadable for video in videos)
@@ -79,8 +82,8 @@ class Views:
         return self.bits
 
     def __iter__(self) -> Iterator[list[Frame]]:
-        index, limit = -1, self._options.frames
-        readers = [islice(self._read(*each), limit) for each in zip(self._videos, self._starts, strict=True)]
+        index, tasks = -1, Tasks(self.threads)
+        readers = [self._read(*each, tasks) for each in zip(self._videos, self._starts, strict=True)]
         for index, parts in enumerate(zip_longest(*readers)):
             ended = [part is None for part in parts]
             if any(ended) and index and self._options.offsets:
@@ -92,11 +95,11 @@ class Views:
         if index < 0:
             raise self._no_frames(self._videos[0])
 
-    def _read(self, video: Video, starts: list[int]) -> Iterator[list[Frame]]:
+    def _read(self, video: Video, starts: list[int], tasks: Tasks) -> Iterator[list[Frame]]:
         """The views of one input, each from its own first frame on."""
-        first = min(starts)
+        first, limit = min(starts), self._options.frames
         recent: deque[list[Frame]] = deque(maxlen=max(starts) - first + 1)
-        for frames in video.instants(first):
+        for frames in video.read(slice(first, limit and max(starts) + limit), tasks):
             if self.bits > 8:
                 frames = [self._deepened(frame) for frame in frames]
             if self._packing:

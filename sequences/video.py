@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
@@ -15,6 +16,7 @@ from mvcodec.core.frame import Frame, VideoFormat
 
 if TYPE_CHECKING:
     from mvcodec.sequences.containers.title import Title
+from mvcodec.core.tasks import Tasks
 
 MAX_SIDE = 16384
 MAX_FPS = 10_000
@@ -226,6 +228,14 @@ class Video(ABC):
     def remarks(self) -> list[str]:
         """The conversions, and what reading has found amiss."""
         return [each for each in self.conversions if self.bits == 8 or not each.startswith("rounded")]
+
+    def read(self, span: slice, tasks: Tasks) -> Iterator[list[Frame]]:
+        """The `instants` in a span, read ahead by `tasks` if they come from files.
+
+        A pipe could block a thread for ever, and the user's own iterable may use its arrays again.
+        """
+        instants = islice(self.instants(span.start), span.stop and span.stop - span.start)
+        return tasks.ahead(instants) if self.paths and self.rereadable else instants
 
     def set_format(self, found: VideoFormat, options: ReadOptions) -> None:
         """Check the format that the input has, and derive the one that it is delivered in."""

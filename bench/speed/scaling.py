@@ -134,8 +134,9 @@ def _encode(clip: "Clip", options: EncoderOptions, threads: int, frames: int | N
     from mvcodec.sequences.video import ReadOptions
 
     views, options = open_views(clip.paths, ReadOptions(frames=frames)), replace(options, threads=threads)
+    views.threads = threads
     with StreamEncoder(views.format, plan_views(views.count, options), options, keeps_recon=False) as encoder:
-        packets = [packet for instant in encoder.tasks.ahead(views) for packet in encoder.feed(instant)]
+        packets = [packet for instant in views for packet in encoder.feed(instant)]
         return b"".join(packet.data for packet in (*packets, *encoder.drain()))
 
 

@@ -70,7 +70,7 @@ class ChunkJob:
             keeps_recon=False,
             part=Part(self.chunk.first, fullness, receive),
         ) as encoder:
-            for index, instant in enumerate(encoder.tasks.ahead(instants)):
+            for index, instant in enumerate(instants):
                 encoder.send(instant.frames, instant.side if index else instant.in_force)
             encoder.finish()
         return CodedChunk(units, encoder.pass_log, encoder.notes).to_bytes()
