@@ -8,7 +8,9 @@ from mvcodec.core.picture import Picture
 from mvcodec.core.simd import prefetch, view
 from mvcodec.core.slice import Slice
 
-AHEAD = 96
+AHEAD = 160
+"""In samples. The line must have arrived when the first of the four macroblocks that share it needs it."""
+_RECORDS_AHEAD = 8
 _RECORD_BYTES = ctypes.sizeof(Macroblock)
 
 
@@ -16,6 +18,8 @@ _RECORD_BYTES = ctypes.sizeof(Macroblock)
 def prefetch_blocks(picture: Picture, x: int, y: int, turn: int) -> None:
     """A quarter of the rows of the block at (x, y). A cache line spans four macroblocks, which take turns."""
     stride = picture.stride
+    if x >= stride:  # The next macroblocks are at the start of the next row.
+        x, y = x - stride, y + 16
     luma, chroma = picture.luma + (y + 4 * turn) * stride + x, picture.chroma + ((y >> 1) + 2 * turn) * stride + x
     for row in range(4):
         prefetch(luma + row * stride)
@@ -28,10 +32,10 @@ def prefetch_ahead(s: Slice, address: int) -> None:
     """The samples and records that the next macroblocks will write, and the co-located records."""
     prefetch_blocks(s.picture, 16 * s.mb_x + AHEAD, 16 * s.mb_y, s.mb_x & 3)
     for offset in range(0, _RECORD_BYTES, 64):
-        prefetch(view(s.picture.mbs + address + 4, U8) + offset)
+        prefetch(view(s.picture.mbs + address + _RECORDS_AHEAD, U8) + offset)
     if s.list_count == 2:
         for offset in range(0, 192, 64):
-            prefetch(view(s.lists[1][0].picture.mbs + address + 4, U8) + offset)
+            prefetch(view(s.lists[1][0].picture.mbs + address + _RECORDS_AHEAD, U8) + offset)
 
 
 @inline

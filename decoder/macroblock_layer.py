@@ -23,7 +23,6 @@ from mvcodec.core.macroblock import (
     part_size,
 )
 from mvcodec.core.predict.direct import derive_direct
-from mvcodec.core.predict.inter import predict_inter
 from mvcodec.core.predict.intra import predicted_mode
 from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
 from mvcodec.core.residual.reconstruct import add_residual, reconstruct_macroblock
@@ -268,8 +267,8 @@ def _decode_macroblock(d: SliceDecoder) -> None:
 
 
 @inline
-def decode_skipped_macroblock(d: SliceDecoder) -> None:
-    """P_Skip or B_Skip."""
+def derive_skipped(d: SliceDecoder) -> None:
+    """Make the blank current macroblock P_Skip (8.4.1.1) or B_Skip (8.4.1.2), without predicting its samples."""
     s = d.s
     if s.list_count == 1:
         derive_p_skip(s)
@@ -277,7 +276,3 @@ def decode_skipped_macroblock(d: SliceDecoder) -> None:
         s.mb.kind = SKIP
         _derive_direct(d, _ALL_QUADRANTS)
     s.mb.qp, d.qp_delta = d.qp, 0
-    if d.tools.is_on:
-        predict_with_tools(d)
-    else:
-        predict_inter(s, s.luma, s.chroma, s.picture.stride)

@@ -7,11 +7,12 @@ macroblock merely works on a slice whose picture and references are fields.
 from mvcodec.core.deblock.pairs import finish_pair_row
 from mvcodec.core.entropy.cabac_tables import MB_FIELD_DECODING_FLAG
 from mvcodec.core.jit import U8, Ptr, inline, kernel
+from mvcodec.core.predict.inter import predict_inter
 from mvcodec.core.predict.pairs import field_flag_context, inferred_field_flag, pair_skip_context, start_in_pair
 from mvcodec.core.prefetch import prefetch_ahead, prefetch_references
 from mvcodec.decoder.entropy import elements
 from mvcodec.decoder.entropy.notes import enter_macroblock, note
-from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
+from mvcodec.decoder.macroblock_layer import decode_macroblock, derive_skipped
 from mvcodec.decoder.slice_data import has_failed, is_skipped, slice_ends, start_slice_data
 from mvcodec.decoder.slice_state import SliceDecoder, read_flag
 
@@ -37,7 +38,8 @@ def _decode_in_pair(d: SliceDecoder, x: int, pair_y: int, lower: int, is_field: 
     start_in_pair(d.s, x, pair_y, lower)
     prefetch_ahead(d.s, (2 * pair_y if is_field else 2 * pair_y + lower) * whole.picture.width_in_mbs + x)
     if skipped:
-        decode_skipped_macroblock(d)
+        derive_skipped(d)
+        predict_inter(d.s, d.s.luma, d.s.chroma, d.s.picture.stride)
     else:
         decode_macroblock(d)
     prefetch_references(d.s)

@@ -14,8 +14,10 @@ from mvcodec.decoder.entropy import elements
 from mvcodec.decoder.entropy.bitstream import read_ue
 from mvcodec.decoder.entropy.cabac_engine import read_bin, read_terminate, set_states, start_engine, stop_engine
 from mvcodec.decoder.entropy.notes import enter_macroblock, note
-from mvcodec.decoder.macroblock_layer import decode_macroblock, decode_skipped_macroblock
+from mvcodec.decoder.macroblock_layer import decode_macroblock, derive_skipped
+from mvcodec.decoder.skipped import predict_skipped, predict_waiting
 from mvcodec.decoder.slice_state import SliceDecoder, bits_read
+from mvcodec.decoder.tools.reader import predict_with_tools
 
 
 @inline
@@ -62,34 +64,47 @@ def slice_ends(d: SliceDecoder) -> bool:
     return ends
 
 
+@inline
+def _decode_next(d: SliceDecoder, most: int, left_is_waiting: bool) -> bool:
+    """Decode the current macroblock, and say whether its prediction waits for the next (see `skipped.py`)."""
+    s = d.s
+    if not (s.list_count and is_skipped(d, skip_context(s), most)):
+        predict_waiting(s, s.left, s.mb_x - 1, left_is_waiting)
+        decode_macroblock(d)
+        return False
+    derive_skipped(d)
+    if d.tools.is_on:
+        predict_with_tools(d)
+        return False
+    return predict_skipped(s, left_is_waiting)
+
+
 @kernel
 def decode_slice_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
     """Decode macroblocks, below address `limit`, until the slice ends or proves corrupt. Give the next address."""
     s, width = d.s, d.s.picture.width_in_mbs
     start_slice_data(d, states)
-    mb_x, mb_y = s.first_mb % width, s.first_mb // width
-    for address in range(s.first_mb, limit):
+    address, mb_x, mb_y = s.first_mb, s.first_mb % width, s.first_mb // width
+    is_waiting = has_ended = False
+    while address < limit and not has_ended:
         start_macroblock(s, mb_x, mb_y)
         enter_macroblock(d.cabac, address)
         prefetch_ahead(s, address + (mb_y * width if INTERLACED and s.picture.is_field else 0))
-        if s.list_count and is_skipped(d, skip_context(s), limit - address):
-            decode_skipped_macroblock(d)
-        else:
-            decode_macroblock(d)
+        is_waiting = _decode_next(d, limit - address, is_waiting)
         if d.tools.count:
             finish_macroblock(d.tools)
         prefetch_references(s)
         if has_failed(d):
-            return address
-        mb_x += 1
+            break
+        address, mb_x = address + 1, mb_x + 1
         if mb_x == width:
             if d.finishes_rows:
                 finish_rows(d, mb_y + (mb_y + 1 == s.picture.height_in_mbs))
             mb_x, mb_y = 0, mb_y + 1
-        if slice_ends(d):
-            return address + 1
-    d.cabac.stream.corrupt = True
-    return limit
+        has_ended = slice_ends(d)
+    predict_waiting(s, s.mb, s.mb_x, is_waiting)
+    d.cabac.stream.corrupt = not has_ended
+    return address
 
 
 @kernel

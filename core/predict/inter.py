@@ -6,6 +6,8 @@ from mvcodec.core.macroblock import (
     FIRST_BLOCK,
     QUADRANT_OF,
     QUARTERS,
+    WHOLE,
+    Macroblock,
     block_offset,
     is_part_start,
     mv_x,
@@ -20,15 +22,23 @@ from mvcodec.core.slice import IMPLICIT_WEIGHTS, ListEntry, Slice
 
 
 @inline
+def _step(width: int) -> int:
+    """The distance between the rows of a second prediction: 16, unless it is two macroblocks wide."""
+    return max(width, 16)
+
+
+@inline
 def _average(target: Ptr[U8], stride: int, other: Ptr[U8], rows: int, width: Const) -> None:
     for y in range(rows):
-        store(target + y * stride, average(load(target + y * stride, width), load(other + 16 * y, width)))
+        store(target + y * stride, average(load(target + y * stride, width), load(other + _step(width) * y, width)))
 
 
 @kernel
 def average_block(target: Ptr[U8], stride: int, other: Ptr[U8], width: int, rows: int) -> None:
-    """Average `other`, whose rows are 16 apart, into `target`."""
-    if width == 16:
+    """The default bi-prediction (8.4.2.3.1): average `other`, whose rows are 16 apart, into `target`."""
+    if width == 32:
+        _average(target, stride, other, rows, 32)
+    elif width == 16:
         _average(target, stride, other, rows, 16)
     elif width == 8:
         _average(target, stride, other, rows, 8)
@@ -42,7 +52,7 @@ def _weigh(target: Ptr[U8], stride: int, other: Ptr[U8], rows: int, formula: Ptr
     shift = formula[6]
     bias = (i32(alternate(formula[4], formula[5], width)) << shift) + ((1 << shift) >> 1)
     for y in range(rows):
-        pairs = i16(interleave(load(target + y * stride, width), load(other + 16 * y, width)))
+        pairs = i16(interleave(load(target + y * stride, width), load(other + _step(width) * y, width)))
         store(target + y * stride, clip_u8((multiply_pairs(pairs, weights) + bias) >> shift))
 
 
@@ -52,7 +62,9 @@ def weigh_block(target: Ptr[U8], stride: int, other: Ptr[U8], width: int, rows: 
 
     `formula` holds w0, w1 and the offset, each for even and for odd columns, then the shift.
     """
-    if width == 16:
+    if width == 32:
+        _weigh(target, stride, other, rows, formula, 32)
+    elif width == 16:
         _weigh(target, stride, other, rows, formula, 16)
     elif width == 8:
         _weigh(target, stride, other, rows, formula, 8)
@@ -73,7 +85,7 @@ def weigh_single(s: Slice, entry: ListEntry, target: Ptr[U8], stride: int, width
     """Apply one reference's explicit weights to a luma or chroma block."""
     formula = scratch(I16, 8)
     _single_formula(formula, s, entry, chroma)
-    weigh_block(target, stride, scratch(U8, 256), width, rows, formula)
+    weigh_block(target, stride, scratch(U8, 512), width, rows, formula)
 
 
 @kernel
@@ -101,10 +113,20 @@ def combine(
 
 @inline
 def _fetch(
-    s: Slice, which: int, block: int, width: int, height: int, luma: Ptr[U8], chroma: Ptr[U8], stride: int
+    s: Slice,
+    mb: Macroblock,
+    which: int,
+    block: int,
+    x: int,
+    width: int,
+    height: int,
+    luma: Ptr[U8],
+    chroma: Ptr[U8],
+    stride: int,
 ) -> None:
-    picture, mv = s.lists[which][s.mb.ref[which][QUADRANT_OF[block]]].picture, s.mb.mv[which][block]
-    x, y = 64 * s.mb_x + 16 * (block & 3) + mv_x(mv), 64 * s.mb_y + 4 * (block & 12) + mv_y(mv)
+    """The prediction from one list (8.4.2.2). The macroblock starts at column `x`."""
+    picture, mv = s.lists[which][mb.ref[which][QUADRANT_OF[block]]].picture, mb.mv[which][block]
+    x, y = 4 * x + 16 * (block & 3) + mv_x(mv), 64 * s.mb_y + 4 * (block & 12) + mv_y(mv)
     shift = chroma_shift(s.picture, picture) if INTERLACED else 0
     if INTERLACED and picture.is_field and reaches_outside(picture, y, height):
         interpolate_outside(luma, chroma, stride, picture, x, y, shift, width, height)
@@ -113,18 +135,17 @@ def _fetch(
         interpolate_chroma(chroma, stride, picture, x, y + shift, width, height)
 
 
-@kernel
-def predict_part(s: Slice, block: int, width: int, height: int, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> None:
-    """Predict the part of `s.mb` that starts at `block`. `luma` and `chroma` are the macroblock's first samples."""
-    luma += block_offset(block, stride)
-    chroma += 4 * (block & 3) + ((block & 12) >> 1) * stride
-    ref0, ref1 = s.mb.ref[0][QUADRANT_OF[block]], s.mb.ref[1][QUADRANT_OF[block]]
-    _fetch(s, int(ref0 < 0), block, width, height, luma, chroma, stride)
+@inline
+def _predict(
+    s: Slice, mb: Macroblock, block: int, x: int, width: int, height: int, luma: Ptr[U8], chroma: Ptr[U8], stride: int
+) -> None:
+    ref0, ref1 = mb.ref[0][QUADRANT_OF[block]], mb.ref[1][QUADRANT_OF[block]]
+    _fetch(s, mb, int(ref0 < 0), block, x, width, height, luma, chroma, stride)
     if ref0 >= 0 and ref1 >= 0:
-        other = scratch(U8, 384)
-        _fetch(s, 1, block, width, height, other, other + 256, 16)
+        other = scratch(U8, 768)
+        _fetch(s, mb, 1, block, x, width, height, other, other + 512, _step(width))
         combine(s, ref0 + 256 * ref1, luma, stride, other, width, height, 0)
-        combine(s, ref0 + 256 * ref1, chroma, stride, other + 256, width, height >> 1, 1)
+        combine(s, ref0 + 256 * ref1, chroma, stride, other + 512, width, height >> 1, 1)
         return
     entry = s.lists[int(ref0 < 0)][max(ref0, ref1)]
     if entry.weighted:
@@ -133,9 +154,27 @@ def predict_part(s: Slice, block: int, width: int, height: int, luma: Ptr[U8], c
 
 
 @kernel
+def predict_part(s: Slice, block: int, width: int, height: int, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> None:
+    """Predict the part of `s.mb` that starts at `block` (8.4.2). `luma` and `chroma` are those of the macroblock."""
+    luma += block_offset(block, stride)
+    chroma += 4 * (block & 3) + ((block & 12) >> 1) * stride
+    _predict(s, s.mb, block, 16 * s.mb_x, width, height, luma, chroma, stride)
+
+
+@kernel
+def predict_macroblocks(s: Slice, mb: Macroblock, mb_x: int, count: int) -> None:
+    """Predict one or two macroblocks of the current row into the picture, from `mb_x` on. They move as `mb` does."""
+    offset = 16 * (mb_x - s.mb_x)
+    _predict(s, mb, 0, 16 * mb_x, 16 * count, 16, s.luma + offset, s.chroma + offset, s.picture.stride)
+
+
+@kernel
 def predict_inter(s: Slice, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> None:
-    """Predict all of `s.mb`."""
+    """Predict all of `s.mb`, part by part (8.4)."""
     mb = s.mb
+    if mb.partition == WHOLE:
+        predict_part(s, 0, 16, 16, luma, chroma, stride)
+        return
     width, height = part_size(mb.partition, 16)
     for quadrant in range(4):
         if mb.partition == QUARTERS:

@@ -1,4 +1,4 @@
-"""Fractional sample interpolation (8.4.2.2). Blocks are 4, 8 or 16 bytes wide.
+"""Fractional sample interpolation (8.4.2.2). Blocks are 4, 8, 16 or 32 bytes wide.
 
 Every quarter-sample position is the average of two of four planes: the samples themselves and the three half-sample
 planes. The decoder filters what each block needs; the encoder, which tries many vectors, makes the planes once.
@@ -158,18 +158,21 @@ def _luma(target: Ptr[U8], target_stride: int, picture: Picture, x: int, y: int,
 
 
 @inline
-def _within_reach(position: int, size: int, fraction_bits: int, scale: int) -> int:
-    whole = min(max(position >> fraction_bits, -REACH // scale), (size + REACH - 16) // scale)
+def _within_reach(position: int, extent: int, size: int, fraction_bits: int, scale: int) -> int:
+    """The position of a block of that `extent`, moved to within the border. `scale` is 2 for chroma."""
+    whole = min(max(position >> fraction_bits, (16 - REACH - max(extent, 16)) // scale), (size + REACH - 16) // scale)
     return (whole << fraction_bits) | (position & ((1 << fraction_bits) - 1))
 
 
 @kernel
 def interpolate_luma(target: Ptr[U8], stride: int, picture: Picture, x: int, y: int, width: int, height: int) -> None:
-    """The block whose first sample is at (x, y) quarter samples in `picture`. Any position is safe."""
-    x, y = _within_reach(x, picture.width, 2, 1), _within_reach(y, picture.height, 2, 1)
+    """The block whose first sample is at (x, y) quarter samples in `picture` (8.4.2.2.1). Any position is safe."""
+    x, y = _within_reach(x, width, picture.width, 2, 1), _within_reach(y, 16, picture.height, 2, 1)
     wait_for_rows(picture, max((y >> 2) + height + 4, 1))
     if width == 16:
         _luma(target, stride, picture, x, y, height, 16)
+    elif width == 32:
+        _luma(target, stride, picture, x, y, height, 32)
     elif width == 8:
         _luma(target, stride, picture, x, y, height, 8)
     else:
@@ -196,11 +199,13 @@ def _chroma(target: Ptr[U8], step: int, source: Ptr[U8], stride: int, x: int, y:
 
 @kernel
 def interpolate_chroma(target: Ptr[U8], stride: int, picture: Picture, x: int, y: int, width: int, height: int) -> None:
-    """The chroma of the same block, with the same arguments. Call it after `interpolate_luma`, which waits."""
-    x, y = _within_reach(x, picture.width, 3, 2), _within_reach(y, picture.height, 3, 2)
+    """The chroma of the same block, bilinear (8.4.2.2.2). Call it after `interpolate_luma`, which waits."""
+    x, y = _within_reach(x, width, picture.width, 3, 2), _within_reach(y, 16, picture.height, 3, 2)
     source = picture.chroma + (y >> 3) * picture.stride + 2 * (x >> 3)
     if width == 16:
         _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 16)
+    elif width == 32:
+        _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 32)
     elif width == 8:
         _chroma(target, stride, source, picture.stride, x & 7, y & 7, height >> 1, 8)
     else:
