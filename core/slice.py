@@ -74,6 +74,8 @@ class Slice(Record):
     alpha_offset: int
     beta_offset: int
     scales: Ptr[I32]
+    usual_mv: Ptr[I32] = array(2)
+    """For prefetching: by list, the latest vector into its first entry."""
     left_differs: bool
     """This and the next four fields are for MBAFF frames: whether the left pair is of the other kind."""
     upper_left: Macroblock

@@ -25,6 +25,7 @@ from mvcodec.core.macroblock import (
 from mvcodec.core.predict.direct import derive_direct
 from mvcodec.core.predict.intra import predicted_mode
 from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv, set_mvd, set_reference
+from mvcodec.core.prefetch import prefetch_unusual
 from mvcodec.core.residual.reconstruct import add_residual, reconstruct_macroblock
 from mvcodec.core.simd import interleave, load, splat, store, store_rows, trailing_zeros, view
 from mvcodec.decoder.entropy import cabac_elements, elements
@@ -244,6 +245,7 @@ def _decode_macroblock(d: SliceDecoder) -> None:
         _derive_direct(d, _ALL_QUADRANTS)
     else:
         _read_inter_prediction(d, mb_type)
+        prefetch_unusual(s)
     is_predicted = d.tools.is_on and not is_intra(mb)
     if is_predicted:
         predict_with_tools(d)

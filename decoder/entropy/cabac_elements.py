@@ -1,5 +1,7 @@
 """The syntax elements of a macroblock in CABAC: their bin strings (9.3.2) and contexts (9.3.3.1)."""
 
+import numpy as np
+
 from mvcodec.core.entropy import cabac_tables as ctx
 from mvcodec.core.entropy.contexts import (
     AFTER_GREATER,
@@ -16,7 +18,7 @@ from mvcodec.core.entropy.contexts import (
 )
 from mvcodec.core.jit import I16, I64, U8, Const, Ptr, inline, kernel
 from mvcodec.core.picture import INTERLACED
-from mvcodec.core.simd import leading_zeros, unlikely
+from mvcodec.core.simd import leading_zeros, unlikely, where
 from mvcodec.core.slice import Slice
 from mvcodec.decoder.entropy import elements
 from mvcodec.decoder.entropy.bitstream import checked
@@ -24,6 +26,7 @@ from mvcodec.decoder.entropy.cabac_engine import (
     Cabac,
     bypass,
     decision,
+    decision_by,
     read_bin,
     read_bypass,
     read_escape,
@@ -31,6 +34,9 @@ from mvcodec.decoder.entropy.cabac_engine import (
 )
 from mvcodec.decoder.entropy.notes import note, note_bins, part_index
 from mvcodec.decoder.macroblock_types import FIRST_INTRA_TYPE, PCM_TYPE
+
+_SIGNIFICANT_8X8 = np.array([[*ctx.SIGNIFICANT_8X8, 0], [*ctx.FIELD_SIGNIFICANT_8X8, 0]], np.uint8)
+"""For frame and field blocks. The last position has no flag, but its context is fetched."""
 
 
 @kernel
@@ -180,29 +186,40 @@ def _significance_contexts(cabac: Cabac, category: int) -> tuple[Ptr[I64], Ptr[I
     """The first context of significant_coeff_flag and of its `last` twin, and the former's ctxIdxInc in 8x8 blocks."""
     if INTERLACED and cabac.in_field:
         first, last = ctx.FIELD_SIGNIFICANT_COEFF_FLAG[category], ctx.FIELD_LAST_SIGNIFICANT_COEFF_FLAG[category]
-        return cabac.contexts + first, cabac.contexts + last, ctx.FIELD_SIGNIFICANT_8X8
+        return cabac.contexts + first, cabac.contexts + last, _SIGNIFICANT_8X8[1]
     first, last = ctx.SIGNIFICANT_COEFF_FLAG[category], ctx.LAST_SIGNIFICANT_COEFF_FLAG[category]
-    return cabac.contexts + first, cabac.contexts + last, ctx.SIGNIFICANT_8X8
+    return cabac.contexts + first, cabac.contexts + last, _SIGNIFICANT_8X8[0]
+
+
+@inline
+def _read_significance_map(cabac: Cabac, category: int, count: int, is_8x8: Const) -> tuple[int, int, int, int, int]:
+    """The scanning position of the last level, one bit for the position of each other one, and the registers.
+
+    Each position has a significant_coeff_flag and, if that is set, a last_significant_coeff_flag. A branch on the
+    former would often be mispredicted, so one loop reads both kinds, and fetches both possible next contexts.
+    """
+    span, offset, spare = cabac.span, cabac.offset, cabac.spare
+    significant, last, increments_8x8 = _significance_contexts(cabac, category)
+    places, place, asks_last, address, context = 0, 0, 0, significant, significant[0]
+    while place < count - 1:
+        if_set = last + (ctx.LAST_8X8[place] if is_8x8 else place)
+        context_if_set = if_set[0]
+        flag, span, offset, spare = decision_by(cabac, address, context, span, offset, spare)
+        element = elements.LAST_SIGNIFICANT_COEFF_FLAG if asks_last else elements.SIGNIFICANT_COEFF_FLAG
+        note_bins(cabac, element, place, flag, span, spare)
+        if flag & asks_last:
+            break
+        places |= asks_last << place
+        if_clear = significant + (increments_8x8[place + 1] if is_8x8 else place + 1)
+        address, context = where(flag, if_set, if_clear), where(flag, context_if_set, if_clear[0])
+        asks_last, place = flag, place + 1 - flag
+    return place, places, span, offset, spare
 
 
 @inline
 def _read_block(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], count: int, is_8x8: Const) -> None:
     """7.3.5.3.3 after the coded_block_flag: where the levels are, and then their values from the last to the first."""
-    span, offset, spare = cabac.span, cabac.offset, cabac.spare
-    significant, last, increments_8x8 = _significance_contexts(cabac, category)
-    places, place = 0, 0
-    while place < count - 1:
-        context = significant + (increments_8x8[place] if is_8x8 else place)
-        flag, span, offset, spare = decision(cabac, context, span, offset, spare)
-        note_bins(cabac, elements.SIGNIFICANT_COEFF_FLAG, place, flag, span, spare)
-        if flag:
-            context = last + (ctx.LAST_8X8[place] if is_8x8 else place)
-            flag, span, offset, spare = decision(cabac, context, span, offset, spare)
-            note_bins(cabac, elements.LAST_SIGNIFICANT_COEFF_FLAG, place, flag, span, spare)
-            if flag:
-                break
-            places |= 1 << place
-        place += 1
+    place, places, span, offset, spare = _read_significance_map(cabac, category, count, is_8x8)
     magnitudes, state = cabac.contexts + ctx.COEFF_ABS_LEVEL_MINUS1[category], 0
     while True:
         level = 1
@@ -237,4 +254,5 @@ def read_levels(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], co
 
 @kernel
 def read_levels_8x8(cabac: Cabac, levels: Ptr[I16], scan: Ptr[U8]) -> None:
+    """The same for a block of the 8x8 transform, which has no coded_block_flag."""
     _read_block(cabac, ctx.LUMA_8X8, levels, scan, 64, True)
