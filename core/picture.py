@@ -127,6 +127,7 @@ class PicturePool(Pool[Picture]):
         super().__init__(partial(Picture.allocate, width_in_mbs, height_in_mbs, half_planes, mbs))
 
     def take(self) -> Picture:
+        """A restarted picture, with whatever samples its last user left."""
         picture = super().take()
         picture.restart()
         return picture
@@ -158,6 +159,7 @@ def row_of_records(picture: Picture, mb_y: int) -> Ptr[Macroblock]:
 
 @kernel
 def _copy_out(picture: Picture, samples: Ptr[U8], left: int, top: int, width: int, height: int) -> None:
+    """Write a rectangle as planar I420."""
     for y in range(height):
         row, target = picture.luma + (top + y) * picture.stride + left, samples + y * width
         for x in range(0, width - 31, 32):
@@ -182,6 +184,7 @@ def _split_chroma(picture: Picture, start: int, cb: Ptr[U8], cr: Ptr[U8], width:
 
 @kernel
 def _merge_chroma(picture: Picture, cb: Ptr[U8], cr: Ptr[U8], width: int, height: int) -> None:
+    """Interleave two chroma planes into the picture."""
     for y in range(height):
         pairs = picture.chroma + y * picture.stride
         for x in range(0, width - 15, 16):
@@ -192,6 +195,7 @@ def _merge_chroma(picture: Picture, cb: Ptr[U8], cr: Ptr[U8], width: int, height
 
 @kernel
 def _extend_frame(picture: Picture, width: int, height: int) -> None:
+    """Repeat the edges of a frame of this size up to whole macroblocks, and through the border."""
     stride = picture.stride
     if width < picture.width:
         for y in range(height):
@@ -215,7 +219,8 @@ def _repeat_row(row: Ptr[U8], step: int, count: int) -> None:
 def extend_borders(picture: Picture, first: int, end: int) -> None:
     """Repeat the edge samples of luma rows `first` to `end` (both even), and of their chroma, through the border.
 
-    The border above and below belongs to the frame, so a field leaves it alone.
+    That stands in for the clamping of coordinates in 8.4.2.2.1. The border above and below belongs to the frame,
+    so a field leaves it alone.
     """
     stride, width = picture.stride, picture.width
     for y in range(first, end):

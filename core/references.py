@@ -34,6 +34,7 @@ class Reference(Generic[P]):
 
     @property
     def long_term(self) -> bool:
+        """Whether it is marked as used for long-term reference."""
         return self.long_term_frame_idx is not None
 
 

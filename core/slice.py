@@ -151,6 +151,7 @@ def distance_scale(poc: int, first: int, second: int) -> int:
 
 @kernel
 def _derive_constants(s: Slice) -> None:
+    """What follows from the lists' order counts: direct scales (8.4.1.2.3) and implicit weights (8.4.3)."""
     s.unavailable.cbp = 15
     store(view(s.unavailable.ref, I8), splat(NO_NEIGHBOUR, I8, 8))
     for which in range(2):

@@ -31,6 +31,7 @@ class FaultLog:
         self.strict = strict
 
     def add(self, *faults: Fault) -> None:
+        """Note faults, or if strict raise the first."""
         if faults and self.strict:
             self.faults.append(faults[0])
             raise DamagedStreamError(f"{faults[0]}; decode without --strict to conceal it")

@@ -33,6 +33,7 @@ def _is_skipped(d: SliceDecoder, x: int, pair_y: int, lower: int, is_field: bool
 
 @kernel
 def _decode_in_pair(d: SliceDecoder, x: int, pair_y: int, lower: int, is_field: bool, skipped: bool) -> None:
+    """Decode the upper or the lower macroblock of a pair."""
     whole = d.s
     d.s = (d.bottom_field if lower else d.top_field) if is_field else whole
     start_in_pair(d.s, x, pair_y, lower)
@@ -62,7 +63,7 @@ def _decode_pair(d: SliceDecoder, x: int, pair_y: int, pairs_left: int) -> None:
 
 @kernel
 def decode_pair_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
-    """`decode_slice_data` for an MBAFF frame. The addresses count pairs."""
+    """`decode_slice_data` for an MBAFF frame (7.3.4). The addresses count pairs."""
     width, pair_rows = d.s.picture.width_in_mbs, d.s.picture.height_in_mbs >> 1
     start_slice_data(d, states)
     x, pair_y = d.s.first_mb % width, d.s.first_mb // width

@@ -96,6 +96,8 @@ class Lists(NamedTuple):
 
 
 class PlannedSlice(NamedTuple):
+    """A slice with its reference lists."""
+
     coded: CodedSlice
     lists: Lists
 

@@ -81,7 +81,7 @@ def _decode_next(d: SliceDecoder, most: int, left_is_waiting: bool) -> bool:
 
 @kernel
 def decode_slice_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
-    """Decode macroblocks, below address `limit`, until the slice ends or proves corrupt. Give the next address."""
+    """slice_data (7.3.4): decode macroblocks below `limit` until the slice ends or fails. Give the next address."""
     s, width = d.s, d.s.picture.width_in_mbs
     start_slice_data(d, states)
     address, mb_x, mb_y = s.first_mb, s.first_mb % width, s.first_mb // width
@@ -109,7 +109,7 @@ def decode_slice_data(d: SliceDecoder, states: Ptr[U8], limit: int) -> int:
 
 @kernel
 def finish_rows(d: SliceDecoder, end: int) -> None:
-    """Deblock and publish the macroblock rows above row `end` that are not finished yet."""
+    """Deblock (8.7) and publish the macroblock rows above row `end` that are not finished yet."""
     while d.finished_rows < end:
         finish_row(d.s.picture, d.finished_rows)
         d.finished_rows += 1

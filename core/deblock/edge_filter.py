@@ -143,7 +143,7 @@ def _row(samples: Ptr[U8]) -> Vec:
 
 @kernel
 def filter_luma_row(q: Ptr[U8], stride: int, strengths: int, index_a: int, index_b: int) -> None:
-    """The horizontal edge above the samples at `q`."""
+    """Filter the horizontal edge above the luma samples at `q` (8.7.2.3, 8.7.2.4)."""
     p2, p1, p0 = _row(q - 3 * stride), _row(q - 2 * stride), _row(q - stride)
     q0, q1, q2 = _row(q), _row(q + stride), _row(q + 2 * stride)
     if _is_all(strengths, STRONG):
@@ -169,17 +169,19 @@ def _columns(first: Ptr[U8], stride: int, groups: Const) -> Four:
 
 @inline
 def _split(pairs: Vec) -> tuple[Vec, Vec]:
+    """The first and the second byte of each lane."""
     return i16(pairs & 255), i16(pairs >> 8)
 
 
 @inline
 def _store_columns(first: Ptr[U8], stride: int, a: Vec, b: Vec, c: Vec, d: Vec) -> None:
+    """Write four columns of samples, the inverse of `_columns` and `_split`."""
     store_rows(first, stride, 4, view(interleave(a | (b << 8), c | (d << 8)), U8))
 
 
 @kernel
 def filter_luma_column(q: Ptr[U8], stride: int, strengths: int, index_a: int, index_b: int) -> None:
-    """The vertical edge left of the samples at `q`."""
+    """Filter the vertical edge left of the luma samples at `q` (8.7.2.3, 8.7.2.4), by turning it into rows."""
     far_p, near_p, near_q, far_q = _columns(q - 4, stride, 4)
     (p3, p2), (p1, p0), (q0, q1), (q2, q3) = _split(far_p), _split(near_p), _split(near_q), _split(far_q)
     if _is_all(strengths, STRONG):
@@ -194,14 +196,14 @@ def filter_luma_column(q: Ptr[U8], stride: int, strengths: int, index_a: int, in
 
 @kernel
 def filter_chroma_row(q: Ptr[U8], stride: int, strengths: int, index_a: int, index_b: int) -> None:
-    """The horizontal edge above the chroma samples at `q`. The indices come from `both_planes`."""
+    """Filter the horizontal chroma edge above `q` (8.7.2.3, 8.7.2.4). The indices come from `both_planes`."""
     p0, q0 = _chroma(_row(q - 2 * stride), _row(q - stride), _row(q), _row(q + stride), strengths, index_a, index_b)
     store_rows(q - stride, stride, 16, clip_u8(concat(p0, q0)))
 
 
 @kernel
 def filter_chroma_column(q: Ptr[U8], stride: int, strengths: int, index_a: int, index_b: int) -> None:
-    """The vertical edge left of the chroma samples at `q`."""
+    """Filter the vertical chroma edge left of `q` (8.7.2.3, 8.7.2.4)."""
     a, b, c, d = _columns(q - 4, stride, 2)
     p0, q0 = _chroma(
         i16(view(a, U8)), i16(view(b, U8)), i16(view(c, U8)), i16(view(d, U8)), strengths, index_a, index_b

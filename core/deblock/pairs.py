@@ -21,7 +21,7 @@ def _mixed_strength(p: Macroblock, p_block: int, q: Macroblock, q_block: int, of
 
 @kernel
 def _filter_mixed_top(p: Macroblock, q: Macroblock, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> None:
-    """The top edge of `q`, on the rows of one field."""
+    """The top edge of `q` on the rows of one field (8.7.1, with fieldModeInFrameFilteringFlag set)."""
     strengths = 0
     for part in range(4):
         strengths |= _mixed_strength(p, 12 + part, q, part, INTRA) << 8 * part
@@ -90,7 +90,7 @@ def _filter_pair(pair: Ptr[Macroblock], width: int, luma: Ptr[U8], chroma: Ptr[U
 
 @kernel
 def finish_pair_row(frame: Picture, pair_y: int) -> None:
-    """Deblock a row of macroblock pairs and release it."""
+    """Deblock a row of macroblock pairs (8.7) and release it."""
     width, stride, row = frame.width_in_mbs, frame.stride, row_of_records(frame, 2 * pair_y)
     luma, chroma = frame.luma + 32 * pair_y * stride, frame.chroma + 16 * pair_y * stride
     for mb_x in range(width):

@@ -78,7 +78,7 @@ def filter_edges(
 
 @kernel
 def deblock_row(picture: Picture, mb_y: int) -> None:
-    """Filter one macroblock row. Intra prediction reads unfiltered samples, so reconstruct the next row first."""
+    """Filter a macroblock row (8.7). Intra prediction reads unfiltered samples, so reconstruct the next row first."""
     stride, row, row_above = picture.stride, row_of_records(picture, mb_y), row_of_records(picture, mb_y - 1)
     first_luma, first_chroma = picture.luma + 16 * mb_y * stride, picture.chroma + 8 * mb_y * stride
     for mb_x in range(picture.width_in_mbs):
@@ -102,6 +102,6 @@ def release_rows(picture: Picture, first: int, end: int) -> None:
 
 @kernel
 def finish_row(picture: Picture, mb_y: int) -> None:
-    """Deblock a macroblock row and release it."""
+    """Deblock a macroblock row (8.7) and release it."""
     deblock_row(picture, mb_y)
     release_rows(picture, 16 * mb_y, 16 * mb_y + 16)

@@ -29,6 +29,7 @@ AFTER_GREATER = np.array([4, 4, 4, 4, 5, 6, 7, 7], np.uint8)
 
 @inline
 def skip_context(s: Slice) -> int:
+    """For mb_skip_flag: how many neighbours are not skipped (9.3.3.1.1.1)."""
     return (s.left.kind > SKIP) + (s.top.kind > SKIP)
 
 
@@ -39,21 +40,25 @@ def _is_not_nxn(mb: Macroblock) -> bool:
 
 @inline
 def i_type_context(s: Slice) -> int:
+    """For mb_type in I slices: how many neighbours are other than I_NxN (9.3.3.1.1.3)."""
     return _is_not_nxn(s.left) + _is_not_nxn(s.top)
 
 
 @inline
 def b_type_context(s: Slice) -> int:
+    """For mb_type in B slices: how many neighbours are neither skipped nor direct (9.3.3.1.1.3)."""
     return (s.left.kind > DIRECT) + (s.top.kind > DIRECT)
 
 
 @inline
 def transform_size_context(s: Slice) -> int:
+    """For transform_size_8x8_flag: how many neighbours have it set (9.3.3.1.1.10)."""
     return s.left.transform_8x8 + s.top.transform_8x8
 
 
 @inline
 def chroma_mode_context(s: Slice) -> int:
+    """For intra_chroma_pred_mode: how many neighbours have a mode other than DC (9.3.3.1.1.8)."""
     return (s.left.chroma_mode != 0) + (s.top.chroma_mode != 0)
 
 
@@ -65,7 +70,7 @@ def _has_later_reference(mb: Macroblock, which: int, block: int) -> bool:
 
 @inline
 def ref_context(s: Slice, which: int, block: int) -> int:
-    """Set `s.mb.direct` first."""
+    """For ref_idx: which neighbours sent an index above 0 (9.3.3.1.1.6). Set `s.mb.direct` first."""
     left, left_block = block_left(s, block)
     top, top_block = block_above(s, block)
     return _has_later_reference(left, which, left_block) + 2 * _has_later_reference(top, which, top_block)
@@ -73,7 +78,7 @@ def ref_context(s: Slice, which: int, block: int) -> int:
 
 @inline
 def mvd_contexts(s: Slice, which: int, block: int) -> tuple[int, int]:
-    """For the horizontal and the vertical component."""
+    """For the two parts of mvd: how large those of the neighbours are (9.3.3.1.1.7)."""
     left, left_block = block_left(s, block)
     top, top_block = block_above(s, block)
     x = left.mvd[which][2 * left_block] + top.mvd[which][2 * top_block]
@@ -83,7 +88,10 @@ def mvd_contexts(s: Slice, which: int, block: int) -> tuple[int, int]:
 
 @inline
 def cbp_luma_context(s: Slice, cbp: int, quadrant: int) -> int:
-    """`cbp` holds the bits of the earlier quadrants. An I_PCM macroblock must have the pattern 47."""
+    """For a luma bin of coded_block_pattern: which neighbouring quadrants have no levels (9.3.3.1.1.4).
+
+    `cbp` holds the bits of the earlier quadrants. An I_PCM macroblock must have the pattern 47.
+    """
     left = where(quadrant & 1, cbp, pattern_in_left_pair(s) if has_mixed_left(s) else s.left.cbp) >> (quadrant ^ 1)
     top = where(quadrant & 2, cbp, s.top.cbp) >> (quadrant ^ 2)
     return 3 - (left & 1) - 2 * (top & 1)
@@ -91,6 +99,7 @@ def cbp_luma_context(s: Slice, cbp: int, quadrant: int) -> int:
 
 @inline
 def cbp_chroma_context(s: Slice, bin_index: int) -> int:
+    """For a chroma bin of coded_block_pattern: which neighbours have that bin set (9.3.3.1.1.4)."""
     return 4 * bin_index + (s.left.cbp >> 4 > bin_index) + 2 * (s.top.cbp >> 4 > bin_index)
 
 
@@ -120,5 +129,5 @@ def coded_around(s: Slice) -> tuple[int, int]:
 
 @inline
 def coded_block_context(coded: int, left: int, top: int, bit: int) -> int:
-    """For the block with this bit of `coded`, which holds the current macroblock's earlier blocks."""
+    """For the coded_block_flag of this bit of `coded`, which holds the macroblock's earlier blocks (9.3.3.1.1.9)."""
     return (((coded | left) >> _CODED_NEIGHBOURS[bit][0]) & 1) + 2 * (((coded | top) >> _CODED_NEIGHBOURS[bit][1]) & 1)

@@ -43,7 +43,7 @@ def colocated(s: Slice) -> Macroblock:
 
 @inline
 def _is_still(col: Macroblock, block: int) -> bool:
-    """colZeroFlag."""
+    """colZeroFlag: the co-located block moves by at most a quarter sample from the first picture of its list."""
     which = int(col.ref[0][QUADRANT_OF[block]] < 0)
     mv = col.mv[which][block]
     return (col.ref[which][QUADRANT_OF[block]] == 0) & (abs(mv_x(mv)) <= 1) & (abs(mv_y(mv)) <= 1)
@@ -65,6 +65,7 @@ def _still_blocks(s: Slice) -> int:
 
 @inline
 def _spatial_motion(s: Slice, which: int) -> tuple[int, int]:
+    """MinPositive of the neighbours' references, for which negative ones count as large, and its vector."""
     ref_a, mv_a, ref_b, mv_b, ref_c, mv_c = neighbour_motion(s, which, 0, 4)
     ref = i8(min(ref_a & 255, ref_b & 255, ref_c & 255))
     if ref < 0:
@@ -74,7 +75,7 @@ def _spatial_motion(s: Slice, which: int) -> tuple[int, int]:
 
 @inline
 def _spatial(s: Slice, quadrants: int) -> None:
-    """8.4.1.2.2."""
+    """8.4.1.2.2: the neighbours' lowest references and predicted vectors, or no motion where the scene is still."""
     ref0, mv0 = _spatial_motion(s, 0)
     ref1, mv1 = _spatial_motion(s, 1)
     if ref0 < 0 and ref1 < 0:
@@ -115,7 +116,7 @@ def set_scaled_motion(mb: Macroblock, blocks: int, mv: int, scale: int) -> None:
 
 @inline
 def _temporal(s: Slice, col: Macroblock, quadrant: int) -> bool:
-    """8.4.1.2.3."""
+    """8.4.1.2.3: the co-located vector, scaled by the distances in time."""
     first = FIRST_BLOCK[quadrant]
     which = int(col.ref[0][quadrant] < 0)
     found = index_in_list(s, 0, col.ref_id[which][quadrant]) if col.ref[which][quadrant] >= 0 else 0
@@ -154,7 +155,7 @@ def _join_quadrants(s: Slice, quadrants: int) -> None:
 
 @kernel
 def derive_direct(s: Slice, quadrants: int) -> bool:
-    """Give the quadrants of `s.mb` in this bit mask their direct motion. With all four, set the partition too.
+    """Give the quadrants in this bit mask their direct motion (8.4.1.2). With all four, set the partition too.
 
     False says that the co-located block's reference is not in list 0, which a stream must avoid.
     """

@@ -82,7 +82,7 @@ def _single_formula(formula: Ptr[I16], s: Slice, entry: ListEntry, chroma: int) 
 
 @kernel
 def weigh_single(s: Slice, entry: ListEntry, target: Ptr[U8], stride: int, width: int, rows: int, chroma: int) -> None:
-    """Apply one reference's explicit weights to a luma or chroma block."""
+    """Apply one reference's explicit weights to a luma or chroma block (8.4.2.3.2)."""
     formula = scratch(I16, 8)
     _single_formula(formula, s, entry, chroma)
     weigh_block(target, stride, scratch(U8, 512), width, rows, formula)
@@ -92,7 +92,7 @@ def weigh_single(s: Slice, entry: ListEntry, target: Ptr[U8], stride: int, width
 def combine(
     s: Slice, refs: int, target: Ptr[U8], stride: int, other: Ptr[U8], width: int, rows: int, chroma: int
 ) -> None:
-    """Bi-prediction from the list 0 block in `target` and the list 1 block in `other`; `refs` is ref0 + 256 ref1."""
+    """Bi-prediction (8.4.2.3) from list 0's block in `target` and list 1's in `other`; `refs` is ref0 + 256 ref1."""
     first, second = s.lists[0][refs & 255], s.lists[1][refs >> 8]
     formula = scratch(I16, 8)
     if first.weighted or second.weighted:
@@ -163,7 +163,7 @@ def predict_part(s: Slice, block: int, width: int, height: int, luma: Ptr[U8], c
 
 @kernel
 def predict_macroblocks(s: Slice, mb: Macroblock, mb_x: int, count: int) -> None:
-    """Predict one or two macroblocks of the current row into the picture, from `mb_x` on. They move as `mb` does."""
+    """Predict one or two macroblocks that move as `mb` does (8.4.2), from `mb_x` on in the picture's current row."""
     offset = 16 * (mb_x - s.mb_x)
     _predict(s, mb, 0, 16 * mb_x, 16 * count, 16, s.luma + offset, s.chroma + offset, s.picture.stride)
 

@@ -48,6 +48,7 @@ _FULL_FIRST = np.array([sorted(points) for points in SOURCES.tolist()], np.uint8
 
 @inline
 def _six_taps(a: Vec, b: Vec, c: Vec, d: Vec, e: Vec, f: Vec) -> Vec:
+    """a - 5 b + 20 c + 20 d - 5 e + f: 32 times the sample halfway between c and d."""
     return a + f + 5 * (4 * (c + d) - (b + e))
 
 
@@ -58,6 +59,7 @@ def _wide(source: Ptr[U8], width: Const) -> Vec:
 
 @inline
 def _across(p: Ptr[U8], width: Const) -> Vec:
+    """The six-tap filter along a row, unrounded."""
     a, b, c = _wide(p - 2, width), _wide(p - 1, width), _wide(p, width)
     return _six_taps(a, b, c, _wide(p + 1, width), _wide(p + 2, width), _wide(p + 3, width))
 
@@ -138,6 +140,7 @@ def half_sample_sources(picture: Picture, origin: Ptr[U8], x: int, y: int) -> tu
 
 @inline
 def _luma(target: Ptr[U8], target_stride: int, picture: Picture, x: int, y: int, height: int, width: Const) -> None:
+    """Figure 8-4: a whole or half-sample position is one plane, and any other the average of two."""
     stride = picture.stride
     if picture.half_plane_step:
         first, second = half_sample_sources(picture, picture.luma, x, y)
@@ -181,6 +184,7 @@ def interpolate_luma(target: Ptr[U8], stride: int, picture: Picture, x: int, y: 
 
 @inline
 def _between(source: Ptr[U8], x: int, width: Const) -> Vec:
+    """8 times the chroma `x` eighths of the way to the next sample of the same plane."""
     return u16(load(source, width)) * (8 - x) + u16(load(source + 2, width)) * x
 
 

@@ -1,7 +1,41 @@
-"""Intra prediction (8.3).
+"""Intra prediction (8.3): a block is guessed from the decoded samples to its left and above.
 
-A 4x4 or 8x8 block's neighbours become one vector, the edge: up the left side, through the corner, along the top, with
-both end samples doubled. Every directional mode only picks lanes from that edge, smoothed over two or three samples.
+A 4x4 or 8x8 block has nine modes. DC is the mean of the neighbours, and the others carry them into the block along a
+direction. Here each mode's number stands where its samples come from, as seen from the block, `#`:
+
+    4   5   0   7   3        0 vertical      4 down right         7 vertical left
+                             1 horizontal    5 vertical right     8 horizontal up
+    6                        2 DC            6 horizontal down
+                             3 down left
+    1       #
+
+    8
+
+The neighbours become one vector, the edge. It runs up the left side, through the corner and along the top, and each
+sample's place counts from the corner:
+
+     0 |  1  2  3  4  5  6  7  8
+    ---+------------
+    -1 |  .  .  .  .         the edge:   -4 -4 -3 -2 -1  0  1  2  3  4  5  6  7  8  8
+    -2 |  .  .  .  .
+    -3 |  .  .  .  .         Both ends are doubled, so that every place has two neighbours.
+    -4 |  .  .  .  .
+
+Every predicted sample is then one of three things: the edge at a place; the mean of that place and the next, where
+the direction passes between two samples (`5'`); or a place smoothed with both its neighbours, 1:2:1 (`5"`). So each
+mode is one shuffle, which the functions from `_vertical` on define. For a 4x4 block they give:
+
+    0 vertical         1 horizontal       3 down left        4 down right
+     1   2   3   4     -1  -1  -1  -1      2"  3"  4"  5"     0"  1"  2"  3"
+     1   2   3   4     -2  -2  -2  -2      3"  4"  5"  6"    -1"  0"  1"  2"
+     1   2   3   4     -3  -3  -3  -3      4"  5"  6"  7"    -2" -1"  0"  1"
+     1   2   3   4     -4  -4  -4  -4      5"  6"  7"  8"    -3" -2" -1"  0"
+
+    5 vertical right   6 horizontal down  7 vertical left    8 horizontal up
+     0'  1'  2'  3'    -1'  0"  1"  2"     1'  2'  3'  4'    -2' -2" -3' -3"
+     0"  1"  2"  3"    -2' -1" -1'  0"     2"  3"  4"  5"    -3' -3" -4' -4"
+    -1"  0'  1'  2'    -3' -2" -2' -1"     2'  3'  4'  5'    -4' -4" -5' -5'
+    -2"  0"  1"  2"    -4' -3" -3' -2"     3"  4"  5"  6"    -5' -5' -5' -5'
 """
 
 from collections.abc import Callable
@@ -37,9 +71,8 @@ LEFT, TOP, TOP_LEFT, TOP_RIGHT = 1, 2, 4, 8
 LOWER_LEFT_DIFFERS = 16
 """For chroma in an MBAFF frame: LEFT holds for the upper half, and its opposite for the lower."""
 
-VERTICAL, HORIZONTAL, DC, DOWN_LEFT, DOWN_RIGHT, VERTICAL_RIGHT, HORIZONTAL_DOWN, VERTICAL_LEFT, HORIZONTAL_UP = range(
-    9
-)
+VERTICAL, HORIZONTAL, DC = range(3)
+DOWN_LEFT, DOWN_RIGHT, VERTICAL_RIGHT, HORIZONTAL_DOWN, VERTICAL_LEFT, HORIZONTAL_UP = range(3, 9)
 PLANE = 3
 """The fourth mode of 16x16 and chroma prediction."""
 CHROMA_DC, CHROMA_HORIZONTAL, CHROMA_VERTICAL = range(3)
@@ -121,41 +154,88 @@ def predicted_mode(s: Slice, block: int) -> int:
     return DC if mode < 0 else mode
 
 
-def _direction(source: Callable[[int, int, int], tuple[bool, int]]) -> Shuffle:
-    """`source(x, y, size)` says whether a sample is smoothed over three, and where, counting from the corner."""
+_BETWEEN, _SMOOTHED = range(2)
+_Source = tuple[int, int]
+"""Where a predicted sample comes from: `_BETWEEN` a place and the next, or `_SMOOTHED` around it; and the place."""
+
+
+def _direction(source: Callable[[int, int, int], _Source]) -> Shuffle:
+    """Makes a mode's shuffle from `source(x, y, size)`. It takes the edge in its `_BETWEEN` and `_SMOOTHED` forms."""
 
     def lanes(count: int) -> list[int]:
         size = count // 4
-        picks = (source(x, y, size) for y in range(size) for x in range(size))
-        return [three * count + max(size + 1 + place, 0) for three, place in picks]
+        sources = (source(x, y, size) for y in range(size) for x in range(size))
+        return [form * count + max(size + 1 + place, 0) for form, place in sources]
 
     return Shuffle(lanes)
 
 
-_VERTICAL = _direction(lambda x, y, _: (False, 1 + x))
-_HORIZONTAL = _direction(lambda x, y, _: (False, -1 - y))
-_DOWN_LEFT = _direction(lambda x, y, _: (True, x + y + 2))
-_DOWN_RIGHT = _direction(lambda x, y, _: (True, x - y))
-_VERTICAL_RIGHT = _direction(lambda x, y, _: (y % 2 == 1, x - y // 2) if 2 * x >= y else (True, 2 * x - y + 1))
-_HORIZONTAL_DOWN = _direction(
-    lambda x, y, _: (x % 2 == 1, x // 2 - y - 1 + x % 2) if 2 * y >= x else (True, x - 2 * y - 1)
-)
-_VERTICAL_LEFT = _direction(lambda x, y, _: (y % 2 == 1, 1 + x + y // 2 + y % 2))
-_HORIZONTAL_UP = _direction(lambda x, y, size: (x % 2 == 1 and x + 2 * y <= 2 * size - 3, -2 - y - x // 2))
+@_direction
+def _vertical(x: int, y: int, size: int) -> _Source:
+    """This and the next are given the plain edge as their first form."""
+    return 0, 1 + x
 
-_JOIN = Shuffle(
-    lambda n: [n // 2 - 1, *range(n // 2 - 1, -1, -1), n // 2, *range(n, 2 * n), *[2 * n - 1] * (n // 2 - 2)]
-)
+
+@_direction
+def _horizontal(x: int, y: int, size: int) -> _Source:
+    return 0, -1 - y
+
+
+@_direction
+def _down_left(x: int, y: int, size: int) -> _Source:
+    return _SMOOTHED, x + y + 2
+
+
+@_direction
+def _down_right(x: int, y: int, size: int) -> _Source:
+    return _SMOOTHED, x - y
+
+
+@_direction
+def _vertical_right(x: int, y: int, size: int) -> _Source:
+    if 2 * x < y:  # The direction meets the left side.
+        return _SMOOTHED, 2 * x - y + 1
+    return _SMOOTHED if y % 2 else _BETWEEN, x - y // 2
+
+
+@_direction
+def _horizontal_down(x: int, y: int, size: int) -> _Source:
+    if 2 * y < x:  # The direction meets the top.
+        return _SMOOTHED, x - 2 * y - 1
+    return (_SMOOTHED, x // 2 - y) if x % 2 else (_BETWEEN, x // 2 - y - 1)
+
+
+@_direction
+def _vertical_left(x: int, y: int, size: int) -> _Source:
+    return (_SMOOTHED, x + y // 2 + 2) if y % 2 else (_BETWEEN, x + y // 2 + 1)
+
+
+@_direction
+def _horizontal_up(x: int, y: int, size: int) -> _Source:
+    is_beyond_edge = x + 2 * y > 2 * size - 3
+    return _SMOOTHED if x % 2 and not is_beyond_edge else _BETWEEN, -2 - y - x // 2
+
+
+@Shuffle
+def _join(count: int) -> list[int]:
+    """The edge, from one vector with the left side and the corner, and another with the top and the top right."""
+    size = count // 2
+    left, corner, top = list(reversed(range(size))), size, list(range(count, 2 * count))
+    return [left[0], *left, corner, *top, *[top[-1]] * (size - 2)]
+
+
 _DOUBLE_ENDS = Shuffle(lambda n: [min(max(lane, 1), 3 * n // 4 + 1) for lane in range(n)])
 _BEFORE = Shuffle(lambda n: [0, *range(n - 1)])
 _AFTER = Shuffle(lambda n: [*range(1, n), n - 1])
 _LEFT_SIDE = Shuffle(lambda n: range(1, n // 4 + 1))
 _TOP_SIDE = Shuffle(lambda n: range(n // 4 + 2, n // 2 + 2))
+_CORNER_8X8 = 1 << 9
+"""The corner's lane in the edge of an 8x8 block, as a bit."""
 
 
 @inline
 def _smooth(before: Vec, middle: Vec, after: Vec) -> Vec:
-    """(before + 2 middle + after + 2) >> 2 in bytes."""
+    """(before + 2 middle + after + 2) >> 2 without leaving bytes. The inner average must round down."""
     return average(middle, average(before, after) - ((before ^ after) & 1))
 
 
@@ -165,16 +245,17 @@ def edge_of(origin: Ptr[U8], stride: int, neighbours: int, size: Const) -> Vec:
     top = load(origin - stride, size)
     top_right = load(origin - stride + size, size) if neighbours & TOP_RIGHT else splat(lane(top, size - 1), U8, size)
     left_and_corner = concat(load_rows(origin - 1, stride, 1, size), splat(origin[-stride - 1], U8, size))
-    return _JOIN(left_and_corner, concat(top, top_right))
+    return _join(left_and_corner, concat(top, top_right))
 
 
 @inline
 def filtered_edge_of(origin: Ptr[U8], stride: int, neighbours: int) -> Vec:
-    """The edge of an 8x8 block (8.3.2.2.1)."""
+    """The smoothed edge of an 8x8 block (8.3.2.2.1). Beside a missing corner, a sample stands in for it."""
     edge = edge_of(origin, stride, neighbours, 8)
     before, after = _BEFORE(edge), _AFTER(edge)
     if not neighbours & TOP_LEFT:
-        before, after = where(lane_mask(1 << 10, 32), edge, before), where(lane_mask(1 << 8, 32), edge, after)
+        before = where(lane_mask(_CORNER_8X8 << 1, 32), edge, before)
+        after = where(lane_mask(_CORNER_8X8 >> 1, 32), edge, after)
     return _DOUBLE_ENDS(_smooth(before, edge, after))
 
 
@@ -190,33 +271,35 @@ def _mean(left: int, top: int, neighbours: int, size: int) -> int:
 def block_prediction(edge: Vec, mode: int, neighbours: int, size: Const) -> Vec:
     """A 4x4 or 8x8 block's prediction, row after row (8.3.1.2, 8.3.2.2)."""
     if mode == VERTICAL:
-        return _VERTICAL(edge)
+        return _vertical(edge)
     if mode == HORIZONTAL:
-        return _HORIZONTAL(edge)
+        return _horizontal(edge)
     if mode == DC:
         mean = _mean(total(i32(_LEFT_SIDE(edge))), total(i32(_TOP_SIDE(edge))), neighbours, size)
         return splat(mean, U8, size * size)
-    two, three = average(edge, _AFTER(edge)), _smooth(_BEFORE(edge), edge, _AFTER(edge))
+    between, smoothed = average(edge, _AFTER(edge)), _smooth(_BEFORE(edge), edge, _AFTER(edge))
     if mode == DOWN_LEFT:
-        return _DOWN_LEFT(two, three)
+        return _down_left(between, smoothed)
     if mode == DOWN_RIGHT:
-        return _DOWN_RIGHT(two, three)
+        return _down_right(between, smoothed)
     if mode == VERTICAL_RIGHT:
-        return _VERTICAL_RIGHT(two, three)
+        return _vertical_right(between, smoothed)
     if mode == HORIZONTAL_DOWN:
-        return _HORIZONTAL_DOWN(two, three)
+        return _horizontal_down(between, smoothed)
     if mode == VERTICAL_LEFT:
-        return _VERTICAL_LEFT(two, three)
-    return _HORIZONTAL_UP(two, three)
+        return _vertical_left(between, smoothed)
+    return _horizontal_up(between, smoothed)
 
 
 @kernel
 def predict_4x4(origin: Ptr[U8], stride: int, mode: int, neighbours: int) -> None:
+    """Predict the 4x4 block at `origin` in place (8.3.1.2)."""
     store_rows(origin, stride, 4, block_prediction(edge_of(origin, stride, neighbours, 4), mode, neighbours, 4))
 
 
 @kernel
 def predict_8x8(origin: Ptr[U8], stride: int, mode: int, neighbours: int) -> None:
+    """Predict the 8x8 block at `origin` in place, from its smoothed edge (8.3.2.2)."""
     store_rows(origin, stride, 8, block_prediction(filtered_edge_of(origin, stride, neighbours), mode, neighbours, 8))
 
 
@@ -226,6 +309,7 @@ _CHROMA_RAMP = np.arange(-3, 5, dtype=np.int16).repeat(2)
 
 @inline
 def _slope(middle: Ptr[U8], step: int, reach: int) -> int:
+    """H or V of the plane mode: the differences across the middle of one side, weighted by their distance."""
     slope = 0
     for distance in range(1, reach + 1):
         slope += distance * (middle[distance * step] - middle[-distance * step])
@@ -240,6 +324,7 @@ def _fill_rows(target: Ptr[U8], stride: int, rows: int, row: Vec) -> None:
 
 @inline
 def _fill_plane(target: Ptr[U8], stride: int, rows: int, first: Vec, step: Vec) -> None:
+    """The plane mode: a ramp, in 32nds, that starts with the row `first` and rises by `step` a row."""
     for y in range(rows):
         store(target + y * stride, clip_u8(first >> 5))
         first += step

@@ -41,6 +41,7 @@ def set_reference(s: Slice, which: int, blocks: int, ref: int) -> None:
 
 @inline
 def set_mv(mb: Macroblock, which: int, blocks: int, mv: int) -> None:
+    """Give the blocks whose bits are set in `blocks` a vector."""
     store(mb.mv[which], where((load(_BLOCK_BITS, 16) & blocks) != 0, mv, load(mb.mv[which], 16)))
 
 
@@ -100,12 +101,13 @@ def _median(a: int, b: int, c: int) -> int:
 
 @inline
 def median_mv(a: int, b: int, c: int) -> int:
+    """The median of the horizontal parts, and that of the vertical ones."""
     return make_mv(_median(mv_x(a), mv_x(b), mv_x(c)), _median(mv_y(a), mv_y(b), mv_y(c)))
 
 
 @inline
 def choose_mv(ref: int, ref_a: int, mv_a: int, ref_b: int, mv_b: int, ref_c: int, mv_c: int) -> int:
-    """8.4.1.3.1."""
+    """8.4.1.3.1: the vector of the only neighbour with the same reference, or else the median of the three."""
     if ref_b == NO_NEIGHBOUR and ref_c == NO_NEIGHBOUR:
         return mv_a
     only = where(ref_a == ref, mv_a, where(ref_b == ref, mv_b, mv_c))
@@ -116,15 +118,11 @@ def choose_mv(ref: int, ref_a: int, mv_a: int, ref_b: int, mv_b: int, ref_c: int
 def predict_mv(s: Slice, which: int, ref: int, block: int, width: int, height: int) -> int:
     """mvpLX (8.4.1.3) for a part of `s.mb`, whose earlier parts have their motion."""
     ref_a, mv_a, ref_b, mv_b, ref_c, mv_c = neighbour_motion(s, which, block, width)
-    if width + height == 6:
-        if width == 4 and block == 0:
-            if ref_b == ref:
-                return mv_b
-        elif block == 2:
-            if ref_c == ref:
-                return mv_c
-        elif ref_a == ref:
-            return mv_a
+    is_half = width * height == 8
+    if is_half:  # Figure 8-3: each half of a macroblock prefers one neighbour.
+        is_upper, is_right = width == 4 and block == 0, block == 2
+        if (ref_b if is_upper else ref_c if is_right else ref_a) == ref:
+            return mv_b if is_upper else mv_c if is_right else mv_a
     return choose_mv(ref, ref_a, mv_a, ref_b, mv_b, ref_c, mv_c)
 
 

@@ -124,7 +124,7 @@ def _corner_in_field_pair(s: Slice) -> Macroblock:
 
 @kernel
 def start_in_pair(s: Slice, x: int, pair_y: int, lower: int) -> None:
-    """`start_macroblock` in an MBAFF frame. For a field macroblock, `s` is the slice as its field sees it."""
+    """`start_macroblock` in an MBAFF frame (6.4.12.2). For a field macroblock, `s` is the slice of its field."""
     is_field = s.picture.is_field
     move_to(s, x, pair_y if is_field else 2 * pair_y + lower)
     _find_left(s, x, pair_y, lower)
@@ -140,7 +140,7 @@ def start_in_pair(s: Slice, x: int, pair_y: int, lower: int) -> None:
 
 @kernel
 def coded_in_left_pair(s: Slice) -> int:
-    """Where the left pair differs: the `coded` bits that a left neighbour of the same kind would have."""
+    """Where the left pair differs: the `coded` bits that a neighbour of the same kind would have (9.3.3.1.1.9)."""
     coded = s.left.coded & _DC_BITS
     for row in range(4):
         mb, block = beside_row(s, 4 * row)

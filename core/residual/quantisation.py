@@ -84,4 +84,5 @@ def scales_for(scales: Ptr[I32], scaling_list: int, qp: int) -> Ptr[I32]:
 
 @inline
 def chroma_qp(qp: int, offset: int) -> int:
+    """QPC for a luma QP and a plane's offset (8.5.8)."""
     return CHROMA_QP[min(max(qp + offset, 0), 51)]

@@ -31,7 +31,10 @@ from mvcodec.core.slice import Slice
 
 @kernel
 def add_luma_residual(s: Slice, residual: Residual, luma: Ptr[U8], stride: int) -> None:
-    """For an inter or I_16X16 macroblock. Within a coded quadrant, the levels of uncoded blocks must be zero."""
+    """Add the luma residual of an inter or I_16X16 macroblock to its prediction (8.5.1 to 8.5.3).
+
+    Within a coded quadrant, the levels of uncoded blocks must be zero.
+    """
     mb = s.mb
     if mb.kind == I_16X16:
         scales, dc = scales_for(s.scales, INTRA_4X4, mb.qp), scratch(I16, 16)
@@ -51,6 +54,7 @@ def add_luma_residual(s: Slice, residual: Residual, luma: Ptr[U8], stride: int) 
 
 @kernel
 def add_chroma_residual(s: Slice, residual: Residual, chroma: Ptr[U8], stride: int) -> None:
+    """Add the residual of both chroma planes to their prediction (8.5.4)."""
     mb, dc = s.mb, scratch(I16, 8)
     first_list = INTRA_4X4 if is_intra(mb) else INTER_4X4
     cb = scales_for(s.scales, first_list + 1, chroma_qp(mb.qp, s.picture.chroma_qp_offsets[0]))
@@ -100,9 +104,9 @@ def _reconstruct_8x8(s: Slice, residual: Residual, around: int) -> int:
 
 @kernel
 def reconstruct_macroblock(s: Slice, residual: Residual) -> bool:
-    """Write `s.mb`, of any kind but I_PCM, into the picture. The levels of uncoded blocks must be zero.
+    """Predict `s.mb` (8.3, 8.4) and add its residual (8.5) in the picture. It must not be I_PCM.
 
-    False says that an intra mode read neighbours that the macroblock does not have.
+    The levels of uncoded blocks must be zero. False says that an intra mode read neighbours that are not there.
     """
     mb, stride, missing = s.mb, s.picture.stride, 0
     if is_intra(mb):

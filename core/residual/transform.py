@@ -23,6 +23,7 @@ def _scaled(levels: Ptr[I16], scales: Ptr[I32], start: int, lanes: Const) -> Vec
 
 @inline
 def _inverse_4(a: Vec, b: Vec, c: Vec, d: Vec) -> Four:
+    """The one-dimensional 4-point transform (8.5.12.2)."""
     e0, e1, e2, e3 = a + c, a - c, (b >> 1) - d, b + (d >> 1)
     return e0 + e3, e1 + e2, e1 - e2, e0 - e3
 
@@ -52,7 +53,7 @@ def _add_rows(target: Ptr[U8], step: int, width: Const, rows: Const, residual: V
 
 @kernel
 def add_4x4(target: Ptr[U8], stride: int, levels: Ptr[I16], scales: Ptr[I32]) -> None:
-    """One block; `levels` points at its first level inside the quadrant."""
+    """Scale and transform one 4x4 block (8.5.12). `levels` points at its first level inside the quadrant."""
     u0, u1 = twice(_scaled(levels, scales, 0, 4)), twice(_scaled(levels, scales, 16, 4))
     u2, u3 = twice(_scaled(levels, scales, 32, 4)), twice(_scaled(levels, scales, 48, 4))
     a, b, c, d = _inverse_4x4(u0, u1, u2, u3)
@@ -61,7 +62,7 @@ def add_4x4(target: Ptr[U8], stride: int, levels: Ptr[I16], scales: Ptr[I32]) ->
 
 @kernel
 def add_quadrant(target: Ptr[U8], stride: int, levels: Ptr[I16], scales: Ptr[I32], dc: Ptr[I16]) -> None:
-    """Four 4x4 blocks at once. `dc` holds their separately coded, scaled DC coefficients, or is NO_DC."""
+    """Four 4x4 blocks at once (8.5.12). `dc` holds their separately coded, scaled DC coefficients, or is NO_DC."""
     a, b, c, d = _quadrant_residual(levels, scales, dc)
     _add_rows(target, 4 * stride, 8, 2, a)
     _add_rows(target + stride, 4 * stride, 8, 2, b)
@@ -71,6 +72,7 @@ def add_quadrant(target: Ptr[U8], stride: int, levels: Ptr[I16], scales: Ptr[I32
 
 @inline
 def _inverse_8(d0: Vec, d1: Vec, d2: Vec, d3: Vec, d4: Vec, d5: Vec, d6: Vec, d7: Vec) -> Eight:
+    """The one-dimensional 8-point transform (8.5.13.2), whose even half is the 4-point one."""
     f0, f2, f4, f6 = _inverse_4(d0, d2, d4, d6)
     e1, e3 = d5 - d3 - d7 - (d7 >> 1), d1 + d7 - d3 - (d3 >> 1)
     e5, e7 = d7 - d1 + d5 + (d5 >> 1), d3 + d5 + d1 + (d1 >> 1)
@@ -80,7 +82,7 @@ def _inverse_8(d0: Vec, d1: Vec, d2: Vec, d3: Vec, d4: Vec, d5: Vec, d6: Vec, d7
 
 @kernel
 def add_8x8(target: Ptr[U8], stride: int, levels: Ptr[I16], scales: Ptr[I32]) -> None:
-    """One block of the 8x8 transform."""
+    """Scale and transform one 8x8 block (8.5.13)."""
     a, b, c = _scaled(levels, scales, 0, 8), _scaled(levels, scales, 8, 8), _scaled(levels, scales, 16, 8)
     d, e, f = _scaled(levels, scales, 24, 8), _scaled(levels, scales, 32, 8), _scaled(levels, scales, 40, 8)
     a, b, c, d, e, f, g, h = _inverse_8(
@@ -103,7 +105,7 @@ def _add_chroma_rows(target: Ptr[U8], stride: int, cb: Vec, cr: Vec) -> None:
 
 @kernel
 def add_chroma(target: Ptr[U8], stride: int, levels: Ptr[I16], cb: Ptr[I32], cr: Ptr[I32], dc: Ptr[I16]) -> None:
-    """Both chroma planes of a macroblock, from 2 x 64 levels, each plane's scales and 2 x 4 scaled DC coefficients."""
+    """Both chroma planes (8.5.11, 8.5.12), from 2 x 64 levels, each plane's scales and 2 x 4 scaled DC values."""
     b0, b1, b2, b3 = _quadrant_residual(levels, cb, dc)
     r0, r1, r2, r3 = _quadrant_residual(levels + 64, cr, dc + 4)
     _add_chroma_rows(target, stride, b0, r0)

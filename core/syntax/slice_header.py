@@ -100,6 +100,7 @@ class SliceHeader:
 
     @property
     def is_base_view(self) -> bool:
+        """Whether the slice is of the view that plain H.264 decoders read."""
         return self.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE)
 
     @property
@@ -146,6 +147,7 @@ class SliceHeader:
 
     @property
     def has_explicit_weights(self) -> bool:
+        """Whether the header holds a pred_weight_table."""
         return (False, self.pps.weighted_pred_flag, self.pps.weighted_bipred_idc == 1)[self.list_count]
 
     @property

@@ -113,6 +113,7 @@ def _match_windows(search: _Search, corners: Ptr[I32], count: int, results: Ptr[
 
 @kernel
 def _try_vector(search: _Search, y: int, x: int, down: int, across: int, samples: int, best: Ptr[F32]) -> None:
+    """Replace `best` if the window's error at this vector is lower."""
     size, width = search.size, search.width
     if not (0 <= y + down <= search.height - size and 0 <= x + across <= width - size):
         return

@@ -84,6 +84,7 @@ def _read_b_type(cabac: Cabac, s: Slice) -> int:
 
 @kernel
 def read_mb_type(cabac: Cabac, s: Slice) -> int:
+    """mb_type (9.3.2.5), numbered as in CAVLC."""
     if s.list_count == 2:
         return _read_b_type(cabac, s)
     if s.list_count == 1:
@@ -124,6 +125,7 @@ def _read_unary(cabac: Cabac, first: int, second: int, last: int, most: int) -> 
 
 @inline
 def read_ref_idx(cabac: Cabac, s: Slice, which: int, block: int) -> int:
+    """ref_idx_l0 or ref_idx_l1, in unary (9.3.2.2)."""
     ref = _read_unary(cabac, ctx.REF_IDX + ref_context(s, which, block), ctx.REF_IDX + 4, ctx.REF_IDX + 5, 32)
     return checked(cabac.stream, ref, 0, s.list_length[which] - 1)
 
@@ -141,6 +143,7 @@ def _read_mvd_component(cabac: Cabac, offset: int, increment: int) -> int:
 
 @inline
 def read_mvd(cabac: Cabac, s: Slice, which: int, block: int) -> tuple[int, int]:
+    """The horizontal and vertical mvd: unary up to 9, then Exp-Golomb, then the sign (9.3.2.3)."""
     x_increment, y_increment = mvd_contexts(s, which, block)
     x = _read_mvd_component(cabac, ctx.MVD_X, x_increment)
     note(cabac, elements.MVD + which, part_index(s.mb, block), x)
@@ -160,6 +163,7 @@ def read_rem_intra_mode(cabac: Cabac) -> int:
 
 @inline
 def read_chroma_mode(cabac: Cabac, s: Slice) -> int:
+    """intra_chroma_pred_mode, in unary up to 3 (9.3.2.2)."""
     later = ctx.INTRA_CHROMA_PRED_MODE + 3
     return _read_unary(cabac, ctx.INTRA_CHROMA_PRED_MODE + chroma_mode_context(s), later, later, 3)
 
@@ -177,6 +181,7 @@ def read_cbp(cabac: Cabac, s: Slice, has_chroma: bool) -> int:
 
 @inline
 def read_qp_delta(cabac: Cabac, previous: int) -> int:
+    """mb_qp_delta (9.3.2.7), given that of the macroblock before."""
     code = _read_unary(cabac, ctx.MB_QP_DELTA + (previous != 0), ctx.MB_QP_DELTA + 2, ctx.MB_QP_DELTA + 3, 53)
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
@@ -248,7 +253,7 @@ def _read_block(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], co
 
 @kernel
 def read_levels(cabac: Cabac, category: int, levels: Ptr[I16], scan: Ptr[U8], count: int) -> None:
-    """The `count` levels of a coded block of this ctxBlockCat. `scan` says where each is stored."""
+    """The `count` levels of a coded block of this ctxBlockCat (7.3.5.3.3). `scan` says where each is stored."""
     _read_block(cabac, category, levels, scan, count, False)
 
 

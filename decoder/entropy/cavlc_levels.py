@@ -69,7 +69,7 @@ def _read_values(stream: Bitstream, values: Ptr[I32], total: int, trailing_ones:
 
 @kernel
 def read_levels(stream: Bitstream, table: int, levels: Ptr[I16], scan: Ptr[U8], count: int) -> int:
-    """A block of `count` levels, stored where `scan` says. The result is TotalCoeff."""
+    """A block of `count` levels (7.3.5.3.2, 9.2), stored where `scan` says. The result is TotalCoeff."""
     token = _read_code(stream, elements.COEFF_TOKEN, COEFF_TOKEN[table], 4 * count + 3)
     total = token >> 2
     if total == 0:

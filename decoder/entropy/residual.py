@@ -67,6 +67,7 @@ def _token_table(s: Slice, bit: int) -> int:
 
 @kernel
 def _read_cavlc_block(d: SliceDecoder, bit: int, levels: Ptr[I16], scan: Ptr[U8], count: int) -> int:
+    """Read the block with this bit of `coded` (9.2), and give that bit if it has levels."""
     total = cavlc_levels.read_levels(d.cabac.stream, _token_table(d.s, bit), levels, scan, count)
     if bit < CODED_LUMA_DC:
         d.s.mb.total_coeff[bit] = total
@@ -107,7 +108,7 @@ def _read_8x8(d: SliceDecoder, quadrant: int, field: int) -> int:
 
 @kernel
 def read_residual(d: SliceDecoder) -> None:
-    """Read the blocks that the macroblock's coded_block_pattern announces, and set its `coded`."""
+    """residual (7.3.5.3): read the blocks that coded_block_pattern announces, and set the macroblock's `coded`."""
     mb, residual, field = d.s.mb, d.residual, 0
     if INTERLACED:
         field, d.cabac.in_field = int(mb.is_field), mb.is_field
