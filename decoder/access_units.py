@@ -138,6 +138,8 @@ class AccessUnitReader:
 
     def _read_all(self, units: Iterable[bytes]) -> Iterator[AccessUnit]:
         for data in units:
+            if self._passes_over(data, self._unit):
+                continue
             try:
                 finished = self._read(data)
             except DamagedStreamError as error:
@@ -150,6 +152,10 @@ class AccessUnitReader:
                 if finished:
                     self._started = True
                     yield finished
+
+    def _passes_over(self, data: bytes, unit: AccessUnit) -> bool:
+        """Lets a subclass leave a NAL unit unread. `unit` is the access unit under way."""
+        return False
 
     def _must_be_corrupt(self, data: bytes) -> bool:
         """Whether a unit that asks for something unsupported is better explained by damage.

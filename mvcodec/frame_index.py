@@ -10,12 +10,12 @@ from mvcodec.core.errors import MvcodecError
 from mvcodec.core.syntax.nal import START_CODE, NalType, NalUnit
 from mvcodec.core.syntax.pps import read_pps
 from mvcodec.core.syntax.research import standard_type
-from mvcodec.decoder.access_units import AccessUnit, read_access_units
-from mvcodec.decoder.field_pairs import pair_fields
-from mvcodec.decoder.inspect.scanning import Scanner, is_entry
+from mvcodec.decoder.access_units import AccessUnit
+from mvcodec.decoder.inspect.scanning import Scanner, is_entry, skim
 from mvcodec.decoder.layout import ViewLayout
 from mvcodec.playback import Playback
 from mvcodec.sequences.coded import CodedStream
+from mvcodec.sequences.timing import Pacer
 
 
 class Entry(NamedTuple):
@@ -40,8 +40,8 @@ class FrameIndex:
         self.entries: list[Entry] = []
         self.is_complete = False
         """Whether `coded` has every frame. It never will if the stream is damaged."""
-        self.start_time = 0.0
-        self.notes: list[str] = []
+        self.pacer = Pacer(stream.presentation)
+        """Knows the time of the first frame, and how the frames so far were kept in time."""
         self._scan: Iterator[None] | None = self._run(stream)
 
     def reach(self, frame: int | None) -> None:
@@ -63,16 +63,14 @@ class FrameIndex:
 
     def _run(self, stream: CodedStream) -> Iterator[None]:
         playback, scanner = Playback(stream), Scanner()
+        self.pacer = playback.pacer
         candidates: dict[int, tuple[Entry, bool]] = {}
-        units = self._noting_entries(
-            pair_fields(read_access_units(playback.chunks, keep_raw=True)), playback, candidates
-        )
+        units = self._noting_entries(skim(playback.chunks), playback, candidates)
         with suppress(MvcodecError):  # The decoder will name what is wrong, if it gets there.
             for coded in playback.shown(self._placing_entries(scanner.positions(units), candidates)):
                 if not scanner.is_certain:
                     break
                 self.coded.append(coded)
-                self.start_time, self.notes = playback.pacer.start or 0.0, playback.pacer.conversions
                 yield None
             self.is_complete = scanner.is_certain and bool(self.coded)
         if not self.is_complete:
@@ -94,7 +92,8 @@ class FrameIndex:
                 if piece.mark is not None and len(unit.pictures) == len(views):
                     entry = Entry(0, opening, piece.mark, skip, frozenset(seen - views))
                     candidates[unit.position] = entry, unit.header.is_idr
-            sets.update(raw.data for raw in unit.raw if raw.view is None)
+            if len(unit.raw) > 1:
+                sets.update(raw.data for raw in unit.raw if raw.view is None)
             yield unit
 
     def _placing_entries(

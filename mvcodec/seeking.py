@@ -52,12 +52,12 @@ class OpenedStream(Sequence[Instant]):
     @property
     def notes(self) -> list[str]:
         """How the frames so far were kept in step and in time."""
-        return list(self._notes | dict.fromkeys(self._index.notes))
+        return list(self._notes | dict.fromkeys(self._index.pacer.conversions))
 
     @property
     def start_time(self) -> float:
         """That of the first frame by the container's clock, once a frame has been read."""
-        return self._start_time if self._start_time is not None else self._index.start_time
+        return self._start_time if self._start_time is not None else self._index.pacer.start or 0.0
 
     def __len__(self) -> int:
         with self._own_lock():

@@ -37,6 +37,17 @@ def nal_types(data: bytes) -> set[int]:
     return {header[0] & 31 for header in _NAL_HEADER.findall(data)}
 
 
+def starts_picture(unit: bytes) -> bool:
+    """Whether a slice's first_mb_in_slice is 0, which a first bit of 1 says. A further view has a longer header."""
+    start = 1 if unit[0] & 31 in BASE_SLICES else 4
+    return unit[start : start + 1] >= b"\x80"
+
+
+def view_id_of(unit: bytes) -> int:
+    """That of a slice, or -1 for the base view."""
+    return -1 if unit[0] & 31 in BASE_SLICES else int.from_bytes(unit[2:4]) >> 6
+
+
 def tuned_in(packets: Iterable[Item], data_of: Callable[[Item], bytes]) -> Iterator[Item]:
     """Pass over what a recording has before its first key picture. If none comes soon, nothing is passed over."""
     source, skipped = iter(packets), []
@@ -113,7 +124,7 @@ class Ledger:
             if len(self._starts) > 2 * self._KEPT:
                 del self._starts[: self._KEPT], self._pieces[: self._KEPT]
             self._starts.append(self.size)
-            self._pieces.append(Piece(b"", *piece[1:]))
+            self._pieces.append(Piece(b"", piece.mark, piece.time, piece.shown))
             self.size += len(piece.data)
             yield piece.data
 

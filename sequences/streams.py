@@ -20,6 +20,8 @@ from mvcodec.sequences.coded import (
     Piece,
     nal_types,
     not_a_pair,
+    starts_picture,
+    view_id_of,
 )
 from mvcodec.sequences.containers.title import check_readable, find_title, is_disc
 
@@ -176,7 +178,7 @@ def _tuned_in(pieces: Iterator[Piece]) -> Iterator[Piece]:
 
 def _pictures(path: Path, start: int) -> Iterator[tuple[int, bytes]]:
     """What a file has of each access unit, with its offset. A view's picture starts with macroblock 0."""
-    splitter, views, position = NalSplitter(), set[bytes](), start
+    splitter, views, position = NalSplitter(), set[int](), start
     gathered: list[bytes] = []
     between: list[tuple[int, bytes]] = []
     chunks = (piece.data for piece in _FileStream(path).pieces(start))
@@ -185,20 +187,14 @@ def _pictures(path: Path, start: int) -> Iterator[tuple[int, bytes]]:
         kind = unit[0] & 31
         if kind not in BASE_SLICES and (kind not in FURTHER_SLICES or unit[1:2] >= b"\x80"):
             continue
-        # A further view's header has three more bytes, with its view_id. A first bit of 1 codes first_mb_in_slice 0.
-        view, body = (b"", unit[1:2]) if kind in BASE_SLICES else (_view_id(unit), unit[4:5])
-        if body >= b"\x80" and view in views:
+        if starts_picture(unit) and view_id_of(unit) in views:
             yield position, b"".join(gathered)
             position, gathered, views = between[0][0], [], set()
-        views.add(view)
+        views.add(view_id_of(unit))
         gathered += (LONG_START_CODE + data for _, data in between)
         between.clear()
     if gathered:
         yield position, b"".join(gathered)
-
-
-def _view_id(unit: bytes) -> bytes:
-    return (int.from_bytes(unit[2:4]) >> 6).to_bytes(2)
 
 
 def _check_head(name: str, head: bytes) -> None:

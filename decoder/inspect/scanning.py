@@ -1,26 +1,58 @@
 """Tells from the headers alone which frames a decoder will give, and in what order."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from mvcodec.core.frame import VideoFormat
 from mvcodec.core.order import OrderCounter
+from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.core.syntax.slice_header import SliceHeader
-from mvcodec.decoder.access_units import AccessUnit
+from mvcodec.decoder.access_units import AccessUnit, AccessUnitReader
 from mvcodec.decoder.faults import FaultLog
+from mvcodec.decoder.field_pairs import pair_fields
 from mvcodec.decoder.output import DecodedUnit, OutputQueue, UnitRecord
 from mvcodec.decoder.recovery import Recovery, Standing, is_random_access
 from mvcodec.decoder.verification import Verifier
+from mvcodec.sequences.coded import starts_picture, view_id_of
 
 _NO_FORMAT = VideoFormat(0, 0)
 
 
 def is_entry(unit: AccessUnit) -> bool:
     """Whether decoding that starts at this unit is exact in every view, from its own frame on."""
+    if unit.header.list_count or not is_random_access(unit):
+        return False
     headers = [picture.header for picture in unit.pictures.values()]
     anchored = all(each.is_idr or (each.mvc and each.mvc.anchor_pic_flag) for each in headers[1:])
     exact = unit.header.is_idr or unit.recovery_point is None or unit.recovery_point.exact_match_flag
-    return anchored and exact and 0 in unit.pictures and is_random_access(unit)
+    return anchored and exact and 0 in unit.pictures
+
+
+class _Skimmer(AccessUnitReader):
+    """Reads the further views only beside an intra picture, which halves the time of a scan."""
+
+    def __init__(self) -> None:
+        super().__init__(keep_raw=True, skip_foreign_views=True)
+        self._position, self._begun = -1, set[int]()
+
+    def _passes_over(self, data: bytes, unit: AccessUnit) -> bool:
+        if data[0] & 31 != NalType.SLICE_EXTENSION or 0 not in unit.pictures or not unit.header.list_count:
+            return False
+        if unit.position != self._position:
+            self._position, self._begun = unit.position, set()
+        if not starts_picture(data):
+            return True
+        # A view's second picture beside one base picture is read, and shows that a base picture is lost.
+        is_first = view_id_of(data) not in self._begun
+        self._begun.add(view_id_of(data))
+        return is_first
+
+
+def skim(chunks: Iterable[bytes]) -> Iterator[AccessUnit]:
+    """One unit for each frame, with its NAL units, but with the further views only where decoding might start."""
+    reader = _Skimmer()
+    return pair_fields(chain(chain.from_iterable(map(reader.feed, chunks)), reader.finish()))
 
 
 class Scanner:
@@ -66,7 +98,7 @@ class Scanner:
             0 if header.resets_references else poc,
             header.sps.reorder_depth,
             restarts or header.is_idr or header.resets_references,
-            is_random_access(unit),
+            not header.list_count and is_random_access(unit),
             [],
             standing == Standing.LEADING,
             unit.side.get(SideKind.CHECKSUMS),
