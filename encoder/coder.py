@@ -40,6 +40,8 @@ class Candidate(Record):
     luma_error: float
     """The squared error of the prediction, as is the next field, which includes the chroma weight."""
     chroma_error: float
+    quadrant_errors: Ptr[I32] = array(4)
+    """The parts of `luma_error`, in inter candidates."""
     luma_gain: float
     """What the levels take off the cost, net of their bits."""
     chroma_gain: float
@@ -67,6 +69,8 @@ class ReferenceSearch(Record):
     """The views' global disparity."""
     found: Ptr[I32] = array(5)
     """The vectors for the quadrants and, last, for the whole macroblock."""
+    credit: int
+    """For how many more macroblocks it is searched without winning; see `Effort.patience`."""
     coarse_cost: int
     cost: int
 
@@ -84,6 +88,8 @@ class Coder(Record):
     """The wanted QP of each macroblock, which also sets lambda."""
     lambda_scale: float
     chroma_weight: float
+    detail: float
+    """See `Tune.detail`."""
     allows_pcm: bool
     compares_direct_modes: bool
     temporal_lead: float
@@ -103,6 +109,8 @@ class Coder(Record):
     best: Candidate
     spare: Candidate
     references: Ptr[Ptr[ReferenceSearch]] = array(2, MOST_REFERENCES)
+    searched: int
+    """The set of entries in which the current macroblock was searched as a whole; see `mode/reference_sets.py`."""
     pattern: "Callable[[Search], None]"
     part_pattern: "Callable[[Search], None]"
 
@@ -116,9 +124,9 @@ def set_lambda(c: Coder, qp: float) -> None:
 @kernel
 def set_qp(c: Coder, qp: int) -> None:
     c.qp = qp
-    set_quantiser(c.luma_4x4, STEPS_4X4, qp, c.bit_cost)
-    set_quantiser(c.luma_8x8, STEPS_8X8, qp, c.bit_cost)
-    set_quantiser(c.luma_dc, STEPS_DC, qp, c.bit_cost)
+    set_quantiser(c.luma_4x4, STEPS_4X4, qp, c.bit_cost * c.detail)
+    set_quantiser(c.luma_8x8, STEPS_8X8, qp, c.bit_cost * c.detail)
+    set_quantiser(c.luma_dc, STEPS_DC, qp, c.bit_cost * c.detail)
     for_chroma = chroma_qp(qp, c.slice.picture.chroma_qp_offsets[0])
     set_quantiser(c.chroma_ac, STEPS_4X4, for_chroma, c.bit_cost / c.chroma_weight)
     set_quantiser(c.chroma_dc, STEPS_DC, for_chroma, c.bit_cost / c.chroma_weight)
@@ -132,6 +140,12 @@ def use_trellis(c: Coder, on: bool) -> None:
 @inline
 def in_satd(c: Coder, bits: int) -> int:
     return (c.satd_bit_cost * bits) >> 4
+
+
+@inline
+def in_bits(c: Coder, error: float) -> float:
+    """How many bits a squared error is worth."""
+    return error / (c.bit_cost * BIT)
 
 
 @inline

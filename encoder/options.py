@@ -11,7 +11,8 @@ from mvcodec.core.syntax.levels import LEVELS
 DEFAULT_CRF = 25.0
 
 CHOICES = {
-    "preset": ("fast", "medium", "slow"),
+    "preset": ("veryfast", "fast", "medium", "slow", "veryslow"),
+    "tune": ("psnr", "ssim", "visual"),
     "structure": ("hierarchical", "ibbp", "lowdelay"),
     "inter_view": ("all", "anchors", "none"),
     "view_order": ("ipp", "ibp"),
@@ -87,6 +88,10 @@ class EncoderOptions:
     """The H.264 level to stay within, such as 4.1. Unless it is given, the stream gets the lowest that it meets."""
     target: str | None = None
     """`bluray` sets all that a disc needs."""
+    tune: str = "psnr"
+    """What counts as quality: `psnr`, `ssim`, or `visual` for people who watch."""
+    temporal_filter: bool = True
+    """Whether pictures that others are predicted from are first averaged with their neighbours. `qp` turns it off."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -34,10 +34,11 @@ from mvcodec.encoder.search.block import METRICS
 from mvcodec.encoder.search.distortion import measure_error
 from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_macroblocks, start_slice
 from mvcodec.encoder.tools import picture_tools
+from mvcodec.encoder.tunes import TUNES
 
 LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
-CHROMA_WEIGHT = 1.8
+CHROMA_WEIGHT = 1.4
 _LEAST_REACH = 16
 
 
@@ -187,7 +188,7 @@ class PictureCoder:
         pool.give_back_after(picture, plan.target)
         picture.is_held = True  # Its rows are of use to others only with their half samples.
         coder = job.workspace.coder
-        coder.original, coder.qp_map, coder.cabac.bins = job.shot.source, job.qp_map, 0
+        coder.original, coder.qp_map, coder.cabac.bins = job.shot.wanted, job.qp_map, 0
         coder.lambda_scale = LAMBDA[plan.header.slice_type.name]
         self._aim_references(coder, plan, job.shot)
         if plan.chooses_direct:
@@ -242,7 +243,7 @@ class PictureCoder:
     def _new_workspace(self) -> _Workspace:
         columns, rows = self._size
         coder, output = (
-            Coder(chroma_weight=CHROMA_WEIGHT, allows_pcm=self._allows_pcm),
+            Coder(chroma_weight=CHROMA_WEIGHT, detail=TUNES[self._options.tune].detail, allows_pcm=self._allows_pcm),
             np.empty(MOST_BYTES_PER_MACROBLOCK * (columns * rows + 1), np.uint8),
         )
         coder.effort, coder.cabac.output = effort_of(self._options.preset), output

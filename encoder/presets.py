@@ -4,32 +4,36 @@ from typing import Any
 
 from mvcodec.core.jit import Record
 
-PRESETS = ("fast", "medium", "slow")
+PRESETS = ("veryfast", "fast", "medium", "slow", "veryslow")
 
 # fmt: off
-TABLE: dict[str, tuple[Any, Any, Any]] = {
-    #                     fast   medium  slow
-    "refs":              (1,     2,      3),
-    "search":            ("hex", "hex",  "umh"),
-    "search_range":      (16,    16,     32),
-    "part_search":       ("diamond", "diamond", "hex"),
-    "lookahead":         (16,    32,     48),
-    "bi_key_pictures":   (False, True,   True),
-    "chooses_direct":    (False, True,   True),
-    "early_skip":        (60.0,  30.0,   0.0),
-    "reference_margin":  (0.1,   0.25,   0.6),
-    "part_margin":       (0.1,   0.6,    2.0),
-    "quarter_rounds":    (1,     2,      4),
-    "joint_rounds":      (0,     1,      2),
-    "split_above":       (60,    30,     0),
-    "halves_margin":     (0.03,  0.1,    1.0),
-    "small_parts":       (False, False,  True),
-    "mode_margin":       (0.03,  0.06,   0.35),
-    "both_transforms":   (False, True,   True),
-    "intra_margin":      (0.6,   0.9,    2.0),
-    "intra_modes":       (1,     2,      6),
-    "trellis":           (0,     1,      2),
-    "rd_refinement":     (0,     0,      3),
+TABLE: dict[str, tuple[Any, ...]] = {
+    #                     veryfast   fast       medium     slow       veryslow
+    "refs":              (1,         1,         4,         4,         5),
+    "search":            ("diamond", "diamond", "hex",     "umh",     "umh"),
+    "search_range":      (16,        16,        16,        24,        32),
+    "part_search":       ("diamond", "diamond", "diamond", "hex",     "hex"),
+    "lookahead":         (16,        16,        32,        48,        64),
+    "bi_key_pictures":   (False,     False,     True,      True,      True),
+    "chooses_direct":    (False,     False,     True,      True,      True),
+    # For key pictures and each level of B pictures: how many frames on each side the temporal filter takes in.
+    "filter_reach":      ((2,),      (3, 1),    (6, 3, 1), (7, 3, 1), (8, 4, 2)),
+    "filter_rounds":     (1,         1,         2,         3,         3),
+    "early_skip":        (12.0,      6.0,       3.0,       1.5,       0.0),
+    "patience":          (4,         6,         12,        60,        1000),
+    "reference_margin":  (0.05,      0.1,       0.25,      0.6,       0.8),
+    "part_margin":       (0.05,      0.1,       0.6,       2.0,       3.0),
+    "quarter_rounds":    (1,         1,         2,         4,         4),
+    "joint_rounds":      (0,         0,         1,         2,         3),
+    "split_above":       (200.0,     80.0,      30.0,      12.0,      0.0),
+    "halves_margin":     (0.0,       0.03,      0.1,       1.0,       1.0),
+    "small_parts":       (False,     False,     False,     True,      True),
+    "mode_margin":       (0.0,       0.03,      0.06,      0.35,      0.6),
+    "both_transforms":   (False,     False,     True,      True,      True),
+    "intra_margin":      (0.3,       0.5,       0.7,       1.5,       2.0),
+    "intra_modes":       (1,         1,         2,         6,         9),
+    "trellis":           (0,         0,         1,         2,         2),
+    "rd_refinement":     (0,         0,         0,         3,         5),
 }
 # fmt: on
 
@@ -38,7 +42,9 @@ class Effort(Record):
     """The rows of the table that the macroblock layer reads."""
 
     early_skip: float
-    """A macroblock is skipped at once if it needs no residual and its error is worth fewer bits than this."""
+    """Skip is taken at once if no quadrant's error is worth this many bits, or more among skipped ones."""
+    patience: int
+    """A further reference is searched everywhere while it wins about one in so many searches."""
     reference_margin: float
     """Which references get a sub-sample search."""
     part_margin: float
@@ -46,8 +52,8 @@ class Effort(Record):
     quarter_rounds: int
     joint_rounds: int
     """How often the two vectors of a bi-predicted part are refined against each other."""
-    split_above: int
-    """Parts are tried if the whole macroblock's SATD cost is worth more bits than this."""
+    split_above: float
+    """Parts are tried if the error of a quadrant of the whole macroblock is worth more bits than this."""
     halves_margin: float
     """16x8 and 8x16 are tried if four quadrants come this close to the whole."""
     small_parts: bool

@@ -59,7 +59,7 @@ def _prefetch(c: Coder, address: int) -> None:
     for which in range(s.list_count):
         for ref in range(s.list_length[which]):
             r = c.references[which][ref]
-            if r.twin < 0:
+            if r.twin < 0 and (r.credit > 0 or ref == 0):
                 picture, mv = r.search.picture, r.found[WHOLE_SLOT]
                 x, y = 16 * s.mb_x + (mv_x(mv) >> 2) + AHEAD, 16 * s.mb_y + (mv_y(mv) >> 2) + 3
                 prefetch_blocks(picture, x, y, turn)
@@ -146,6 +146,9 @@ def start_slice(c: Coder) -> int:
     """Begin the slice that `c.slice` describes, in `c.cabac.output`. Returns the first `refreshed_at`."""
     c.cabac.length, c.cabac.qp_changed, c.cabac.counting, c.cabac.bits = 0, False, False, 0
     start_engine(c.cabac)
+    for which in range(c.slice.list_count):
+        for ref in range(c.slice.list_length[which]):
+            c.references[which][ref].credit = c.effort.patience
     return -_RATE_REFRESH_BYTES
 
 

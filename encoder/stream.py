@@ -12,7 +12,6 @@ from mvcodec.core.jit import cache
 from mvcodec.core.limits import check_picture_size
 from mvcodec.core.syntax.side_data import SideData, SideKind
 from mvcodec.core.tasks import Task, Tasks
-from mvcodec.encoder.lookahead.shot import Previewer
 from mvcodec.encoder.lookahead.window import Lookahead
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.packer import CodedUnit, Packer, Packet
@@ -23,18 +22,15 @@ from mvcodec.encoder.plan.pictures import PicturePlanner
 from mvcodec.encoder.plan.structure import Structure, Unit
 from mvcodec.encoder.plan.views import Dependencies, ViewPlan
 from mvcodec.encoder.presets import settings_of
-from mvcodec.encoder.rate import view_balance
 from mvcodec.encoder.rate.control import RateControl
 from mvcodec.encoder.rate.steering import PassLog
-from mvcodec.encoder.rate.view_balance import ViewBalance
 from mvcodec.encoder.tools import plan_tools
 
 __all__ = ["EncodedPicture", "Packet", "Part", "PassLog", "StreamEncoder"]
 
-_WINDOW_MACROBLOCKS = 16 * 2 * 8160
-"""The look-ahead holds at most this much: 16 stereo frames of 1920x1080."""
 _IN_FLIGHT_MACROBLOCKS = 24 * 2 * 8160
 """At most this much waits for a thread or is being coded: 24 stereo frames of 1920x1080."""
+_MOST_IN_FLIGHT = 24
 _CHECKSUM_GROUP = 16
 _TOOLS_UNUSED = "--tools had no effect: there is only the base view, which stays standard without --research-base"
 
@@ -82,16 +78,13 @@ class StreamEncoder:
         self._coder = PictureCoder(format, sets, options, self._tasks, keeps_recon)
         cache.load(__name__)
 
-        affordable = max(_WINDOW_MACROBLOCKS // (columns * rows * len(plans)), 1)
-        window = 0 if options.qp is not None else min(settings["lookahead"], affordable)
-        self._lookahead = Lookahead(Previewer(columns, rows), structure, views, options, window, self._tasks)
+        self._lookahead = Lookahead((columns, rows), float(format.fps), structure, views, options, self._tasks)
         self._planner = PicturePlanner(sets, views, options, tools, part.first_frame if part else 0)
         self._part = part
+        affordable = _affordable(columns * rows * len(plans))
         self._packer = Packer(sets, headers, min(_CHECKSUM_GROUP, affordable))
         self._rate = RateControl(limits, plans, self._packer, first_pass, part.fullness if part else (1.0, 0.0))
-        self._most_in_flight = _most_in_flight(columns * rows * len(plans), self._tasks.threads)
-        is_balanced = options.qp is None and not options.view_qp_offset and len(plans) > 1
-        self._balance = ViewBalance(views, format.width * format.height) if is_balanced else None
+        self._most_in_flight = min(6 * (self._tasks.threads - 1), affordable)
         self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Task[CodedSlices]]]] = deque()
         self._side_in_force: dict[SideKind, SideData] = {}
         self._closed = False
@@ -168,11 +161,11 @@ class StreamEncoder:
             yield from self._collect(self._most_in_flight if limit is None else limit)
             setting, most_bits = self._rate.setting_for(upcoming, is_ending)
             planned, tasks = upcoming.popleft(), []
-            offsets = self._balance.next_offsets() if self._balance else [0.0] * self._view_count
             for plan in self._planner.plan(planned):
-                qp_map = self._rate.qp_map(planned, plan.view, setting + offsets[plan.view.position])
+                qp_map = self._rate.qp_map(planned, plan.view, setting)
                 shot = planned.shots[plan.view.position]
-                tasks.append(self._coder.submit(plan, shot, qp_map, most_bits=most_bits[plan.order]))
+                filtering = self._lookahead.filter.submit(planned.unit, shot, qp_map)
+                tasks.append(self._coder.submit(plan, shot, qp_map, filtering, most_bits=most_bits[plan.order]))
             self._in_flight.append((planned.unit, planned.side, tasks))
 
     def _collect(self, leave: int) -> Iterator[Packet]:
@@ -181,17 +174,15 @@ class StreamEncoder:
             unit, side, tasks = self._in_flight.popleft()
             pictures = [self._tasks.result(task) for task in tasks]
             self._rate.spent([each.picture.bits for each in pictures])
-            if self._balance:
-                self._balance.add([each.picture.sse for each in sorted(pictures, key=lambda each: each.picture.view)])
             if self._part:
                 self._part.receive(CodedUnit(replace(unit, index=self._part.first_frame + unit.index), side, pictures))
             else:
                 yield from self._packer.add(CodedUnit(unit, side, pictures))
 
 
-def _most_in_flight(macroblocks: int, threads: int) -> int:
-    """How many access units of this size may be unfinished when the next one starts."""
-    return min(6 * (threads - 1), max(_IN_FLIGHT_MACROBLOCKS // macroblocks, 2), view_balance.DELAY)
+def _affordable(macroblocks: int) -> int:
+    """How many access units of this size may be unfinished, or wait to be written."""
+    return min(max(_IN_FLIGHT_MACROBLOCKS // macroblocks, 2), _MOST_IN_FLIGHT)
 
 
 def _check_size(width: int, height: int) -> None:

@@ -14,6 +14,8 @@ class CodingKeywords(TypedDict, total=False):
     crf: float | None
     bitrate: float | None
     preset: str
+    tune: str
+    temporal_filter: bool
     keyint: int
     gop: int | None
     structure: str

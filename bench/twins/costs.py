@@ -80,6 +80,13 @@ def ssd(source: Ints, other: Ints, rows: int) -> int:
     return squared_error(source, other, 16, rows)
 
 
+def quadrant_ssd(errors: Ints, source: Ints, other: Ints) -> int:
+    for quadrant in range(4):
+        x, y = 8 * (quadrant & 1), 8 * (quadrant >> 1)
+        errors[quadrant] = squared_error(source[y:, x:], other[y:, x:], 8, 8)
+    return errors[:4].sum()
+
+
 def measure_error(y: Ints, c: Ints, other_y: Ints, other_c: Ints, width: int, height: int, sums: Ints) -> None:
     sums[0] += squared_error(y, other_y, width, height)
     for plane in range(2):
@@ -172,6 +179,12 @@ CASES = [
         x264=("avg_16x16", "satd_16x16"),
     ),
     Case("SATD of chroma", distortion.chroma_satd, _packed, chroma_satd, x264=("satd_8x8", "satd_8x8")),
+    Case(
+        "SSD by quadrant",
+        distortion.quadrant_ssd,
+        lambda dice: [dice.numbers([0] * 4, np.int32), *_packed(dice)],
+        quadrant_ssd,
+    ),
     Case(
         "SSD 16x16", distortion.ssd, lambda dice: [*_packed(dice), dice.pick([16, 8])], ssd, _numpy_ssd, ("ssd_16x16",)
     ),

@@ -43,7 +43,7 @@ def copy_out(luma: Ints, pairs: Ints, samples: Ints, left: int, top: int, width:
                 samples[start + y * width // 2 + x] = pairs[top // 2 + y, left + 2 * x + plane]
 
 
-def shrink(small: Ints, _: Ints, width: int, height: int, luma: Ints) -> float:
+def shrink(small: Ints, _: Ints, width: int, height: int, luma: Ints) -> None:
     for y in range(height):
         for x in range(width):
             upper, lower = (
@@ -52,16 +52,15 @@ def shrink(small: Ints, _: Ints, width: int, height: int, luma: Ints) -> float:
             )
             small[y, x] = (upper + lower + 2) >> 2
     _extend(small, width, height, 1)
-    return small[:height, :width].mean()
 
 
-def intra_costs(costs: Ints, small: Ints, penalty: int, columns: int, rows: int) -> None:
+def intra_costs(costs: Ints, means: Ints, small: Ints, penalty: int, columns: int, rows: int) -> None:
     around, prediction = np.empty((9, 9), np.int32), np.empty((8, 8), np.int32)
     for block in range(columns * rows):
         for y in range(-1, 8):
             for x in range(-1, 8):
                 around[y, x] = small[8 * (block // columns) + y, 8 * (block % columns) + x]
-        costs[block] = 1 << 30
+        costs[block], means[block] = 1 << 30, around[:8, :8].sum() // 64
         for mode in range(5):
             predict_block(prediction, around, 8, mode, LEFT | TOP | TOP_LEFT)
             costs[block] = min(costs[block], satd(around, prediction, 8, 8) + penalty)
@@ -113,7 +112,13 @@ def _to_shrink(dice: Dice) -> list[Argument | int]:
 
 def _to_cost(dice: Dice) -> list[Argument | int]:
     small = _luma(dice.picture(1, 1), preview._INTRA_PENALTY)
-    return [dice.numbers([0] * 4, np.int32), small, dice.pick([2, 1]), dice.pick([2, 1])]
+    return [
+        dice.numbers([0] * 4, np.int32),
+        dice.numbers([0] * 4, np.float32),
+        small,
+        dice.pick([2, 1]),
+        dice.pick([2, 1]),
+    ]
 
 
 def _to_shift(dice: Dice) -> list[Argument | int]:

@@ -1,18 +1,16 @@
 """The look-ahead's kernels. They work on half-size pictures, where a macroblock is one 8x8 block."""
 
-import math
-
 from mvcodec.core.jit import F32, I32, U8, U16, Ptr, Record, inline, kernel
 from mvcodec.core.macroblock import make_mv, mv_x, mv_y
 from mvcodec.core.picture import Picture, extend_borders
 from mvcodec.core.predict import intra
 from mvcodec.core.predict.interpolation import interpolate_luma
 from mvcodec.core.predict.motion import median_mv
-from mvcodec.core.simd import clip_u8, i16, i32, load, load_rows, scratch, store, store_rows, total, u8, view
+from mvcodec.core.simd import clip_u8, f32, i16, i32, load, load_rows, scratch, store, store_rows, total, u8, view
 from mvcodec.encoder.search.block import UNREACHED, Search, aim, search_from, set_predicted
 from mvcodec.encoder.search.distortion import satd, satd_of_average
 from mvcodec.encoder.search.patterns import uneven_multi_hexagon
-from mvcodec.encoder.search.subsample import measure, step_around, try_vector
+from mvcodec.encoder.search.subsample import is_whole_sample, measure, step_around, try_vector
 
 _INTRA_PENALTY = 24
 """A block's mode and DC level cost something even when it is flat."""
@@ -27,40 +25,44 @@ class Field(Record):
     vectors: Ptr[I32]
     """In quarter samples of the half-size picture."""
     costs: Ptr[I32]
-    offset: int
-    """How much brighter the picture is than its reference."""
+    gain: float
+    offset: float
+    """The picture is about `gain` times its reference, plus this."""
     shares: Ptr[F32]
-    """How much of each block's information comes from this reference, from 0 to 1."""
+    """How much of each block's prediction comes from this reference: 0, a half or 1."""
 
 
 @kernel
-def shrink(small: Picture, picture: Picture) -> float:
-    """Average squares of four luma samples, reading into the border where need be. Returns the mean sample."""
-    summed = 0
+def shrink(small: Picture, picture: Picture) -> None:
+    """Average squares of four luma samples, reading into the border where need be."""
     for y in range(small.height):
         for x in range(0, small.width, 16):
             upper = view(load(picture.luma + 2 * (y * picture.stride + x), 32), U16)
             lower = view(load(picture.luma + (2 * y + 1) * picture.stride + 2 * x, 32), U16)
             four = (upper & 255) + (upper >> 8) + (lower & 255) + (lower >> 8)
             store(small.luma + y * small.stride + x, u8((four + 2) >> 2))
-            summed += total(i32(u8((four + 2) >> 2)))
     extend_borders(small, 0, small.height)
-    return summed / (small.width * small.height)
 
 
 @inline
-def _load_block(block: Ptr[U8], small: Picture, x: int, y: int, offset: int) -> None:
-    samples = load_rows(small.luma + 8 * (y * small.stride + x), small.stride, 8, 8)
-    store_rows(block, 16, 8, clip_u8(i16(samples) - offset) if offset else samples)
+def _load_block(block: Ptr[U8], small: Picture, x: int, y: int) -> None:
+    store_rows(block, 16, 8, load_rows(small.luma + 8 * (y * small.stride + x), small.stride, 8, 8))
+
+
+@inline
+def _apply_line(block: Ptr[U8], gain: float, offset: float) -> None:
+    if gain != 1 or offset != 0:
+        store_rows(block, 16, 8, clip_u8(i32(f32(load_rows(block, 16, 8, 8)) * gain + (offset + 0.5))))
 
 
 @kernel
-def intra_costs(costs: Ptr[I32], small: Picture, columns: int, rows: int) -> None:
-    """The least SATD of five intra modes, predicted from the original neighbours."""
+def intra_costs(costs: Ptr[I32], means: Ptr[F32], small: Picture, columns: int, rows: int) -> None:
+    """The least SATD of five intra modes, predicted from the original neighbours, and each block's mean."""
     source, prediction, neighbours = scratch(U8, 128), scratch(U8, 128), intra.LEFT | intra.TOP | intra.TOP_LEFT
     for y in range(rows):
         for x in range(columns):
-            _load_block(source, small, x, y, 0)
+            _load_block(source, small, x, y)
+            means[y * columns + x] = total(i32(load_rows(source, 16, 8, 8))) / 64
             edge = intra.filtered_edge_of(small.luma + 8 * (y * small.stride + x), small.stride, neighbours)
             least = UNREACHED
             for mode in range(5):
@@ -83,7 +85,8 @@ def match_blocks(
             seeds[4] = vectors[at - columns] if y else seeds[3]
             seeds[5] = vectors[at - columns + 1] if y and x + 1 < columns else seeds[4]
             seeds[0], seeds[6] = median_mv(seeds[3], seeds[4], seeds[5]), vectors[at]
-            _load_block(source, small, x, y, field.offset)
+            _load_block(source, small, x, y)
+            _apply_line(source, 1 / field.gain, -field.offset / field.gain)
             aim(search, source, 8 * x, 8 * y, 8, 8)
             set_predicted(search, seeds[0])
             search.mv = seeds[0]
@@ -96,15 +99,16 @@ def match_blocks(
                     search.mv = make_mv(4 * search.x, 4 * search.y)
                 measure(search)
                 try_vector(search, seeds[0])
-                if search.mv & 0x30003 == 0:
+                if is_whole_sample(search.mv):
                     step_around(search, 2)
-            vectors[at], field.costs[at] = search.mv, search.cost
+            vectors[at], field.costs[at] = search.mv, int(search.cost * field.gain)
 
 
 @inline
 def _fetch(block: Ptr[U8], field: Field, at: int, x: int, y: int) -> None:
     mv = field.vectors[at]
     interpolate_luma(block, 16, field.reference, 32 * x + mv_x(mv), 32 * y + mv_y(mv), 8, 8)
+    _apply_line(block, field.gain, field.offset)
 
 
 @kernel
@@ -121,39 +125,14 @@ def choose_references(costs: Ptr[I32], fields: Ptr[Field], count: int, small: Pi
                     second = index
             cost, both = fields[first].costs[at], False
             if second >= 0:
-                _load_block(source, small, x, y, (fields[first].offset + fields[second].offset) >> 1)
+                _load_block(source, small, x, y)
                 _fetch(first_block, fields[first], at, x, y)
                 _fetch(second_block, fields[second], at, x, y)
                 averaged = satd_of_average(source, first_block, second_block, 16, 8, 8) + 12
                 cost, both = min(cost, averaged), averaged < cost + (cost >> 3)
-            if cost < costs[at]:
-                share = 1 - cost / costs[at]
-                fields[first].shares[at], costs[at] = share / (1 + both), cost
-                if both:
-                    fields[second].shares[at] = share / 2
-
-
-@kernel
-def settle_worth(worth: Ptr[F32], qp_offsets: Ptr[F32], intra_cost: Ptr[I32], count: int, strength: float) -> None:
-    """Add each block's own information to what it inherited, and lower its QP by the ratio of the two."""
-    for at in range(count):
-        qp_offsets[at] = -strength * math.log2(1 + worth[at] / intra_cost[at]) if worth[at] > 0 else 0.0
-        worth[at] += intra_cost[at]
-
-
-@kernel
-def propagate(inherited: Ptr[F32], field: Field, worth: Ptr[F32], columns: int, rows: int) -> None:
-    """Add each block's `worth`, by its share, to the up to four blocks of the reference that it is predicted from."""
-    for y in range(rows):
-        for x in range(columns):
-            amount, mv = worth[y * columns + x] * field.shares[y * columns + x], field.vectors[y * columns + x]
-            if amount > 0:
-                for corner in range(4):
-                    right, below = corner & 1, corner >> 1
-                    column, row = x + (mv_x(mv) >> 5) + right, y + (mv_y(mv) >> 5) + below
-                    if 0 <= column < columns and 0 <= row < rows:
-                        across, down = abs(32 - 32 * right - (mv_x(mv) & 31)), abs(32 - 32 * below - (mv_y(mv) & 31))
-                        inherited[row * columns + column] += amount * (across * down / 1024)
+            fields[first].shares[at], costs[at] = 1 / (1 + both), min(cost, costs[at])
+            if both:
+                fields[second].shares[at] = 0.5
 
 
 @inline

@@ -8,11 +8,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from mvcodec.core.frame import Frame
+from mvcodec.core.frame import Frame, Plane
 from mvcodec.core.jit import F64, I16, U8, Const, Ptr, Record, inline, kernel
-from mvcodec.core.simd import i16, i32, load_rows, multiply_pairs, scratch, total
+from mvcodec.core.simd import Vec, even, i16, i32, load_rows, multiply_pairs, scratch, total
 
 GAIN_UNIT = 64
 """Gains are multiples of 1 / 64 below 2, and offsets are whole, so that a slice header holds them exactly."""
@@ -47,7 +48,7 @@ class _Moments(Record):
 def estimate_weights(current: Frame, reference: Frame, vectors: NDArray[np.int16]) -> Weights | None:
     """Return the weights with which `reference` predicts `current` best, or `None` if they would not pay.
 
-    `vectors` holds x and y in whole samples for each row and column of macroblocks. A plane's rows may be strided.
+    `vectors` holds x and y in whole samples for each row and column of macroblocks. Chroma may be interleaved.
     """
     vectors = np.ascontiguousarray(vectors, np.int16)
     lines = np.empty((3, 2))
@@ -55,17 +56,21 @@ def estimate_weights(current: Frame, reference: Frame, vectors: NDArray[np.int16
         height, width = map(min, plane.shape, other.shape)
         size = 8 if index else 16
         rows, columns = min(len(vectors), height // size), min(vectors.shape[1], width // size)
-        pictures = (plane, plane.strides[0], other, other.strides[0], width, height)
+        pictures = (_memory(plane), plane.strides[0], _memory(other), other.strides[0], width, height, plane.strides[1])
         _weigh_plane(*pictures, vectors, vectors.shape[1], rows, columns, size, lines[index])
     weights = Weights._make(map(tuple, lines.T.tolist()))
     return None if weights == ((1, 1, 1), (0, 0, 0)) else weights
 
 
+def _memory(plane: Plane) -> Plane:
+    """The bytes from each row's first sample on, as kernels take them."""
+    return as_strided(plane, strides=(plane.strides[0], 1))
+
+
 @inline
-def _measure(block: Ptr[U8], stride: int, match: Ptr[U8], match_stride: int, size: Const, out: _Moments) -> None:
-    """Take the moments of four rows spread over the block."""
-    c = i16(load_rows(block, stride * size // 4, size, 4))
-    r = i16(load_rows(match, match_stride * size // 4, size, 4))
+def _measure(block: Vec, match: Vec, size: Const, out: _Moments) -> None:
+    """Take the moments of four rows of `size` samples."""
+    c, r = i16(block), i16(match)
     share = 1 / (4 * size)
     out.c = total(i32(c)) * share
     out.r = total(i32(r)) * share
@@ -131,6 +136,7 @@ def _weigh_plane(
     other_stride: int,
     width: int,
     height: int,
+    step: int,
     vectors: Ptr[I16],
     vector_stride: int,
     rows: int,
@@ -138,7 +144,7 @@ def _weigh_plane(
     size: int,
     line: Ptr[F64],
 ) -> None:
-    """Write one plane's gain and offset to `line`."""
+    """Write one plane's gain and offset to `line`. Its samples are `step` bytes apart."""
     blocks = scratch(_Moments, _MOST_BLOCKS)
     shift = 0 if size == 16 else 1
     wanted = min(rows * columns, _MOST_BLOCKS)
@@ -150,11 +156,16 @@ def _weigh_plane(
         vector = vectors + 2 * (row * vector_stride + column)
         x, y = column * size + (vector[0] >> shift), row * size + (vector[1] >> shift)
         if 0 <= x <= width - size and 0 <= y <= height - size:
-            block, match = plane + (row * stride + column) * size, other + y * other_stride + x
+            block, match = plane + (row * stride + column * step) * size, other + y * other_stride + x * step
             if size == 16:
-                _measure(block, stride, match, other_stride, 16, blocks[count])
+                _measure(
+                    load_rows(block, 4 * stride, 16, 4), load_rows(match, 4 * other_stride, 16, 4), 16, blocks[count]
+                )
+            elif step == 1:
+                _measure(load_rows(block, 2 * stride, 8, 4), load_rows(match, 2 * other_stride, 8, 4), 8, blocks[count])
             else:
-                _measure(block, stride, match, other_stride, 8, blocks[count])
+                own, matched = load_rows(block, 2 * stride, 16, 4), load_rows(match, 2 * other_stride, 16, 4)
+                _measure(even(own), even(matched), 8, blocks[count])
             count += 1
     line[0], line[1] = 1.0, 0.0
     if count >= _FEWEST_BLOCKS:

@@ -3,23 +3,31 @@
 from mvcodec.core.jit import I16, I32, inline, kernel
 from mvcodec.core.macroblock import Macroblock, make_mv
 from mvcodec.core.predict.inter import predict_inter
-from mvcodec.core.simd import bitmask, copy_record, load, splat, store, view
+from mvcodec.core.simd import bitmask, copy_record, largest, load, splat, store, view
 from mvcodec.core.tools.state import apply_tools
-from mvcodec.encoder.coder import CHROMA, Candidate, Coder, header_cost
+from mvcodec.encoder.coder import CHROMA, Candidate, Coder, header_cost, in_bits
 from mvcodec.encoder.entropy.cabac import BIT
 from mvcodec.encoder.entropy.macroblock_writer import has_small_parts
 from mvcodec.encoder.residual.blocks import code_chroma, code_inter_luma
 from mvcodec.encoder.search.block import LONGEST
-from mvcodec.encoder.search.distortion import ssd
+from mvcodec.encoder.search.distortion import quadrant_ssd, ssd
 
 _HEADER_BITS_OF_LEVELS = 12
+_SMALL_BLOCKS_BITS = 25
+"""Where the 8x8 transform has found nothing, the 4x4 one is tried only if a quadrant's error is worth more."""
 
 
 @inline
 def measure_prediction(c: Coder, candidate: Candidate) -> None:
-    candidate.luma_error = ssd(c.source, candidate.pixels, 16)
+    candidate.luma_error = quadrant_ssd(candidate.quadrant_errors, c.source, candidate.pixels)
     candidate.chroma_error = c.chroma_weight * ssd(c.source + CHROMA, candidate.pixels + CHROMA, 8)
     candidate.luma_gain = candidate.chroma_gain = 0.0
+
+
+@inline
+def worst_quadrant(c: Coder, candidate: Candidate) -> float:
+    """What the largest error of a luma quadrant is worth in bits."""
+    return in_bits(c, largest(load(candidate.quadrant_errors, 4)))
 
 
 @kernel
@@ -53,7 +61,7 @@ def code_inter(c: Coder, candidate: Candidate, both_transforms: bool) -> None:
     small = has_small_parts(candidate.mb)
     candidate.mb.qp = c.qp
     code_inter_luma(c, candidate, not small, -1.0)
-    if both_transforms and not small:
+    if both_transforms and not small and (candidate.luma_gain > 0 or worst_quadrant(c, candidate) > _SMALL_BLOCKS_BITS):
         code_inter_luma(c, candidate, False, candidate.luma_gain)
     code_chroma(c, candidate)
     _price(c, candidate)
@@ -72,6 +80,7 @@ def copy_prediction(target: Candidate, source: Candidate) -> None:
     copy_record(target.mb, source.mb)
     store(target.pixels, load(source.pixels, 384))
     target.luma_error, target.chroma_error = source.luma_error, source.chroma_error
+    store(target.quadrant_errors, load(source.quadrant_errors, 4))
 
 
 @inline

@@ -1,19 +1,17 @@
-"""Finds the references and vectors of one part of a macroblock: list 0, list 1 or both. Sizes are in blocks.
-
-A set of references is a bit mask, with list 1 from bit 16 on.
-"""
+"""Finds the references and vectors of one part of a macroblock: list 0, list 1 or both. Sizes are in blocks."""
 
 from mvcodec.core.jit import I32, U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import NO_REFERENCE, QUADRANT_OF, block_offset, make_mv, mv_x, mv_y
 from mvcodec.core.predict.inter import combine, weigh_single
 from mvcodec.core.predict.interpolation import interpolate_luma
 from mvcodec.core.predict.motion import covered_blocks, predict_mv, set_mv, set_reference
-from mvcodec.core.simd import load, scratch, store, trailing_zeros, where
+from mvcodec.core.simd import load, scratch, store, where
 from mvcodec.core.slice import IMPLICIT_WEIGHTS
 from mvcodec.encoder.coder import Coder, ReferenceSearch, in_satd, within
+from mvcodec.encoder.mode.reference_sets import LIST_0, LIST_1, first_of, only, rest_of
 from mvcodec.encoder.search.block import UNREACHED, aim, search_from, set_predicted, vector_cost
 from mvcodec.encoder.search.distortion import satd, satd_of_average
-from mvcodec.encoder.search.subsample import measure, quarter_steps, step_around, try_vector
+from mvcodec.encoder.search.subsample import is_whole_sample, measure, quarter_steps, step_around, try_vector
 from mvcodec.encoder.search.targets import complement, unweigh
 
 WHOLE_SLOT = 4
@@ -24,13 +22,9 @@ _BI_BITS = 2
 
 
 @inline
-def reference_at(c: Coder, bit: int) -> ReferenceSearch:
-    return c.references[bit >> 4][bit & 15]
-
-
-@inline
-def all_references(c: Coder) -> int:
-    return ((1 << c.slice.list_length[0]) - 1) | (((1 << c.slice.list_length[1]) - 1) << 16)
+def _is_whole(width: int, height: int) -> bool:
+    """Whether a part of this size in blocks is the whole macroblock."""
+    return width == 4 and height == 4
 
 
 @inline
@@ -63,10 +57,11 @@ def _coarse(c: Coder, r: ReferenceSearch, block: int, width: int, height: int) -
     search, seeds, count = r.search, scratch(I32, 8), 2
     seeds[0], seeds[1] = search.predicted, r.found[WHOLE_SLOT]
     search.pattern = c.part_pattern
-    if width + height == 8:
+    if _is_whole(width, height):
         count, search.pattern = _whole_seeds(c, r, seeds), c.pattern
-    elif width + height != 4:
-        seeds[2], seeds[3] = r.found[QUADRANT_OF[block]], r.found[QUADRANT_OF[block + width + 4 * height - 5]]
+    elif width != 2 or height != 2:
+        last_block = block + width - 1 + 4 * (height - 1)
+        seeds[2], seeds[3] = r.found[QUADRANT_OF[block]], r.found[QUADRANT_OF[last_block]]
         count = 4
     search_from(search, seeds, count)
     r.cost = search.cost + in_satd(c, r.ref_bits)
@@ -93,9 +88,9 @@ def _fine(c: Coder, r: ReferenceSearch, block: int, is_twin: bool) -> None:
     measure(search)
     try_vector(search, search.predicted)
     if not is_twin:
-        if search.width + search.height < 32 and r.found[WHOLE_SLOT] != search.predicted:
+        if min(search.width, search.height) < 16 and r.found[WHOLE_SLOT] != search.predicted:
             try_vector(search, r.found[WHOLE_SLOT])
-        if search.mv & 0x30003 == 0 or c.effort.quarter_rounds > 2:
+        if is_whole_sample(search.mv) or c.effort.quarter_rounds > 2:
             step_around(search, 2)
         quarter_steps(search, c.effort.quarter_rounds)
     r.cost = search.cost + in_satd(c, r.ref_bits)
@@ -116,29 +111,30 @@ def aim_at_part(c: Coder, r: ReferenceSearch, block: int, width: int, height: in
 
 @kernel
 def _search_list(c: Coder, allowed: int, block: int, width: int, height: int, refined: int) -> int:
-    """Search one list's `allowed` entries. Adds those with a sub-sample result to the set `refined`."""
-    least, waiting, twins = UNREACHED, allowed, 0
+    """Search one list's `allowed` entries. Adds those with a sub-sample result to the set `refined`.
+
+    An entry of list 1 whose picture has been searched as an entry of list 0 takes over that result.
+    """
+    least, waiting, taken_over = UNREACHED, allowed, 0
+    known = c.searched if _is_whole(width, height) else refined
     while waiting:
-        bit = trailing_zeros(waiting)
-        waiting &= waiting - 1
-        r = reference_at(c, bit)
-        if r.entry.weighted and width + height == 8:
+        r, waiting = first_of(c, waiting), rest_of(waiting)
+        if r.entry.weighted and _is_whole(width, height):
             _unweigh(c, r, r.unweighted_source, c.source, 16)
         r.search.bit_cost = c.satd_bit_cost
         aim_at_part(c, r, block, width, height)
-        if r.twin >= 0 and ((refined >> r.twin) & 1 or width + height == 8):
+        if r.twin >= 0 and known & only(c.references[0][r.twin]):
             twin = c.references[0][r.twin]
-            r.search.mv, r.cost, twins = twin.search.mv, twin.coarse_cost, twins | (1 << bit)
+            r.search.mv, r.cost = twin.search.mv, twin.coarse_cost
+            taken_over |= only(r) * (refined & only(twin) != 0)
         else:
             _coarse(c, r, block, width, height)
         r.coarse_cost, least = r.cost, min(least, r.cost)
     while allowed:
-        bit = trailing_zeros(allowed)
-        allowed &= allowed - 1
-        r = reference_at(c, bit)
+        r, allowed = first_of(c, allowed), rest_of(allowed)
         if within(r.coarse_cost, least, c.effort.reference_margin):
-            _fine(c, r, block, bool((twins >> bit) & 1 and (refined >> r.twin) & 1))
-            refined |= 1 << bit
+            _fine(c, r, block, taken_over & only(r) != 0)
+            refined |= only(r)
         if width == height and width > 1:
             r.found[WHOLE_SLOT if width == 4 else QUADRANT_OF[block]] = r.search.mv
     return refined
@@ -182,10 +178,9 @@ def _refine_against(c: Coder, r: ReferenceSearch, other: ReferenceSearch, block:
 
 @inline
 def _cheapest(c: Coder, references: int) -> ReferenceSearch:
-    best = reference_at(c, trailing_zeros(references))
+    best = first_of(c, references)
     while references:
-        r = reference_at(c, trailing_zeros(references))
-        references &= references - 1
+        r, references = first_of(c, references), rest_of(references)
         best = where(r.cost < best.cost, r, best)
     return best
 
@@ -193,12 +188,11 @@ def _cheapest(c: Coder, references: int) -> ReferenceSearch:
 @inline
 def _best_pair(c: Coder, refined: int, source: Ptr[U8]) -> tuple[ReferenceSearch, ReferenceSearch, int]:
     """Each list's best entry is tried with every entry of the other list."""
-    leader_0, leader_1 = _cheapest(c, refined & 0xFFFF), _cheapest(c, refined & ~0xFFFF)
+    leader_0, leader_1 = _cheapest(c, refined & LIST_0), _cheapest(c, refined & LIST_1)
     first, second, least = leader_0, leader_1, UNREACHED
-    refined ^= 1 << leader_0.ref
+    refined ^= only(leader_0)
     while refined:
-        r = reference_at(c, trailing_zeros(refined))
-        refined &= refined - 1
+        r, refined = first_of(c, refined), rest_of(refined)
         a, b = where(r.which, leader_0, r), where(r.which, r, leader_1)
         cost = _pair_cost(c, a, b, source)
         first, second, least = where(cost < least, a, first), where(cost < least, b, second), min(cost, least)
@@ -215,16 +209,16 @@ def _adopt(c: Coder, r: ReferenceSearch, blocks: int) -> None:
 def search_part(c: Coder, block: int, width: int, height: int, allowed: int) -> int:
     """Give a part of the current macroblock its best motion among the `allowed` references, and return its cost."""
     s, blocks, source = c.slice, covered_blocks(block, width, height), c.source + block_offset(block, 16)
-    refined = _search_list(c, allowed & 0xFFFF, block, width, height, 0)
-    if allowed >> 16:
-        refined = _search_list(c, allowed & ~0xFFFF, block, width, height, refined)
+    refined = _search_list(c, allowed & LIST_0, block, width, height, 0)
+    if allowed & LIST_1:
+        refined = _search_list(c, allowed & LIST_1, block, width, height, refined)
     single = _cheapest(c, refined)
     _adopt(c, single, blocks)
     if s.list_count == 1:
         return single.cost
     set_reference(s, 1 - single.which, blocks, NO_REFERENCE)
     set_mv(s.mb, 1 - single.which, blocks, 0)
-    if refined & 0xFFFF == 0 or refined >> 16 == 0:
+    if refined & LIST_0 == 0 or refined & LIST_1 == 0:
         return single.cost
     first, second, cost = _best_pair(c, refined, source)
     if within(cost, single.cost, 0.1 * c.effort.joint_rounds) and _is_average(c, first, second):

@@ -17,7 +17,7 @@ from mvcodec.encoder.tools import label_sequences
 if TYPE_CHECKING:
     from mvcodec.core.tools.tool import Tool
 
-CHROMA_QP_OFFSET = -3
+CHROMA_QP_OFFSET = -2
 
 # The picture parameter sets differ in how B pictures are weighted. Implicit weights go by distance in time, which
 # would give a temporal reference no weight at all beside one from another view.

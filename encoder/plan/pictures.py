@@ -88,7 +88,7 @@ class PicturePlanner:
         header = self._header(unit, view, len(lists), bool(across[0]))
         header.num_ref_idx_active[: len(lists)] = map(len, lists)
         header.modifications = buffer.modifications_for(header, poc, lists, across)
-        weights = [[shot.weights.get(key_of(entry)) for entry in each] for each in lists]
+        weights = [[shot.weights_for(key_of(entry)) for entry in each] for each in lists]
         if any(map(any, weights)) or header.has_explicit_weights:
             header.pps = self._sets.pps(EXPLICIT, header.is_base_view)
             _set_weights(header, weights)

@@ -17,7 +17,7 @@ from mvcodec.core.macroblock import (
 )
 from mvcodec.core.residual.transform import hadamard_2x2, hadamard_4x4
 from mvcodec.core.simd import load, load_rows, pick, scratch, splat, store, view
-from mvcodec.encoder.coder import CHROMA, Candidate, Coder
+from mvcodec.encoder.coder import CHROMA, Candidate, Coder, in_bits
 from mvcodec.encoder.entropy.cabac import BIT
 from mvcodec.encoder.residual import scan
 from mvcodec.encoder.residual.forward import transform_8x8, transform_chroma, transform_quadrant
@@ -26,6 +26,9 @@ from mvcodec.encoder.residual.scan import block_mask, in_scan_order
 
 _PATTERN_BITS = 3 * BIT // 2
 """About what one more set bit of coded_block_pattern costs."""
+
+_EMPTY_QUADRANT_BITS = 10
+"""A quadrant whose whole error is worth fewer bits is not transformed: no level would pay."""
 
 _FROM_CODING_ORDER = pick(CODING_ORDER)
 
@@ -90,7 +93,9 @@ def code_inter_luma(c: Coder, candidate: Candidate, transform_8x8: bool, to_beat
     for quadrant in range(4):
         offset, blocks = block_offset(FIRST_BLOCK[quadrant], 16), QUADRANT_BITS << FIRST_BLOCK[quadrant]
         levels = c.spare_levels + 64 * quadrant
-        if transform_8x8:
+        if in_bits(c, candidate.quadrant_errors[quadrant]) < _EMPTY_QUADRANT_BITS:
+            gain = 0.0
+        elif transform_8x8:
             gain = quantise_8x8(c, levels, c.source + offset, candidate.pixels + offset)
             mb.coded |= blocks
         else:

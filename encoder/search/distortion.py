@@ -114,21 +114,20 @@ def _satd_tile(source: Ptr[U8], a: Ptr[U8], b: Ptr[U8], stride: int, y: int, wid
 @kernel
 def satd_of_average(source: Ptr[U8], a: Ptr[U8], b: Ptr[U8], stride: int, width: int, height: int) -> int:
     """Half the sum of absolute 4x4 Hadamard coefficients, against the average of two blocks."""
-    sums = splat(0, I16, 16)
-    if width == 16:
-        for y in range(0, height, 4):
-            sums += _satd_tile(source, a, b, stride, y, 16, 1)
-    elif width == 8 and height > 4:
-        for y in range(0, height, 8):
-            sums += _satd_tile(source, a, b, stride, y, 8, 2)
-    else:
-        cost = 0
-        for y in range(0, height, 4):
-            for x in range(0, width, 4):
-                mean = average(load_rows(a + y * stride + x, stride, 4, 4), load_rows(b + y * stride + x, stride, 4, 4))
-                cost += satd_4x4(i16(load_rows(source + 16 * y + x, 16, 4, 4)) - i16(mean))
-        return cost
-    return _sum(sums)
+    if width == 16 and height == 16:
+        return _sum(_satd_tile(source, a, b, stride, 0, 16, 2) + _satd_tile(source, a, b, stride, 8, 16, 2))
+    if width == 8 and height == 8:
+        return _sum(_satd_tile(source, a, b, stride, 0, 8, 2))
+    if width == 16 and height == 8:
+        return _sum(_satd_tile(source, a, b, stride, 0, 16, 2))
+    if width == 8 and height == 16:
+        return _sum(_satd_tile(source, a, b, stride, 0, 8, 4))
+    cost = 0
+    for y in range(0, height, 4):
+        for x in range(0, width, 4):
+            mean = average(load_rows(a + y * stride + x, stride, 4, 4), load_rows(b + y * stride + x, stride, 4, 4))
+            cost += satd_4x4(i16(load_rows(source + 16 * y + x, 16, 4, 4)) - i16(mean))
+    return cost
 
 
 @inline
@@ -193,6 +192,19 @@ def ssd(source: Ptr[U8], other: Ptr[U8], rows: int) -> int:
         difference = i16(load(source + 16 * y, 32)) - i16(load(other + 16 * y, 32))
         sums += multiply_pairs(difference, difference)
     return total(sums)
+
+
+@kernel
+def quadrant_ssd(errors: Ptr[I32], source: Ptr[U8], other: Ptr[U8]) -> int:
+    """The same for a macroblock's luma. Each quadrant's part goes into `errors`."""
+    for half in range(2):
+        sums = splat(0, I32, 16)
+        for y in range(8 * half, 8 * half + 8, 2):
+            difference = i16(load(source + 16 * y, 32)) - i16(load(other + 16 * y, 32))
+            sums += multiply_pairs(difference, difference)
+        columns = low(sums) + high(sums)
+        errors[2 * half], errors[2 * half + 1] = total(low(columns)), total(high(columns))
+    return errors[0] + errors[1] + errors[2] + errors[3]
 
 
 @inline

@@ -8,6 +8,12 @@ from mvcodec.encoder.search.block import UNREACHED, Search, vector_cost
 from mvcodec.encoder.search.distortion import satd_of_average
 
 
+@inline
+def is_whole_sample(mv: int) -> bool:
+    """Whether neither part of a vector has a fraction."""
+    return mv & make_mv(3, 3) == 0
+
+
 @kernel
 def cost_at(search: Search, x: int, y: int) -> int:
     """The cost of a vector in quarter samples."""

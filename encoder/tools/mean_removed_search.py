@@ -5,6 +5,7 @@ from mvcodec.core.predict.motion import covered_blocks, set_mv, set_reference
 from mvcodec.core.simd import clip_u8, i16, i32, load, scratch, store, total, where
 from mvcodec.encoder.coder import Coder, ReferenceSearch, in_satd
 from mvcodec.encoder.mode.part_search import WHOLE_SLOT, aim_at_part
+from mvcodec.encoder.mode.reference_sets import only
 from mvcodec.encoder.search.block import MEAN_REMOVED_SAD, UNREACHED, Search, search_from
 from mvcodec.encoder.search.subsample import measure, quarter_steps, step_around, try_vector
 
@@ -46,7 +47,7 @@ def search_mean_removed(c: Coder, block: int, side: int) -> None:
     for which in range(s.list_count):
         for ref in range(s.list_length[which]):
             r = c.references[which][ref]
-            if r.twin < 0:
+            if r.twin < 0 and c.searched & only(r):
                 _search_whole_samples(c, r, block, side)
                 best, least = where(r.cost < least, r, best), min(r.cost, least)
     _refine(c, best.search)

@@ -23,7 +23,14 @@ MODULES = [
     "encoder.residual.forward",
     "encoder.search.targets",
 ]
-WHOLE_PLANES = {"half planes of 80x80": 4, "border of 32x32": 12, "halve 64x64": 12}
+WHOLE_PLANES = {
+    "filter: shift luma": 24,
+    "filter: shift chroma": 24,
+    "filter: weigh a neighbour": 40,
+    "half planes of 80x80": 4,
+    "border of 32x32": 12,
+    "halve 64x64": 12,
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -56,7 +63,7 @@ def test_a_write_beside_the_block_is_noticed(row, column):
 
 def test_the_command_checks_and_times(command, monkeypatch):
     monkeypatch.setattr(checkasm, "PROGRAM", "no-checkasm")
-    result = command("bench", "kernels", "ssd", "--repeats", 3, "--json").json
+    result = command("bench", "kernels", "ssd 16", "--repeats", 3, "--json").json
     (row,) = result["kernels"]
     assert np.isfinite([row["ns"], row["numba_ns"], row["numpy_ns"], row["spread"]]).all() and row["x264_ns"] is None
     assert all(words in kernels.describe(result) for words in ("SSD 16x16", result["machine"]["cpu"], "not on PATH"))

@@ -29,6 +29,8 @@ SETTINGS = [
     dict(qp=51, structure="hierarchical", search="tss", search_cost="satd", direct="spatial", slices=11),
     dict(qp=51, structure="ibbp", search="diamond", search_cost="mrsad", view_order="ibp"),
     dict(qp=51, structure="lowdelay", search="hex", search_cost="satd", refs=3),
+    dict(crf=33, preset="veryfast", tune="ssim"),
+    dict(crf=38, preset="veryslow", tune="visual"),
     dict(),
 ]
 
@@ -51,6 +53,7 @@ def psnr(first, second):
 
 def test_the_settings_cover_every_choice():
     defaults = {"search_cost": "sad", "preset": "medium", "inter_view": "all", "view_order": "ipp", "direct": "auto"}
+    defaults |= {"tune": "psnr"}
     for name, choices in {**CHOICES, "search": ["full", "tss", "tss-fs", "hex", "umh"]}.items():
         assert {options.get(name, defaults.get(name)) for options in SETTINGS} >= set(choices), name
 

@@ -13,7 +13,7 @@ from mvcodec.core.pool import Pool
 from mvcodec.core.tasks import Task, Tasks
 
 SET_ONCE = {
-    "Coder": {"effort", "chroma_weight", "allows_pcm"},
+    "Coder": {"effort", "chroma_weight", "detail", "allows_pcm"},
     "ReferenceSearch": {"which", "ref"},
     "Search": {"range", "metric", "vertical_limit"},
     "Slice": {"unavailable"},

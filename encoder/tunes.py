@@ -1,0 +1,23 @@
+"""What the encoder counts as quality, in one table."""
+
+from typing import NamedTuple
+
+
+class Tune(NamedTuple):
+    texture: float
+    """The strength of adaptive quantisation. At 0 all errors count alike; at 1 they count as in SSIM."""
+    darkness: float
+    """How much more an error counts in black than in mid grey, where banding shows less."""
+    filter: float
+    """The strength of the temporal filter. A weaker one keeps more grain."""
+    deblocking: int
+    """Added to the deblocking filter's offsets. Below 0 it smooths less texture away."""
+    detail: float
+    """The quantiser takes bits to cost this much of their true price. Below 1 it keeps more small coefficients."""
+
+
+TUNES = {
+    "psnr": Tune(texture=0.0, darkness=0.0, filter=1.0, deblocking=0, detail=1.0),
+    "ssim": Tune(texture=0.8, darkness=0.0, filter=1.0, deblocking=0, detail=1.0),
+    "visual": Tune(texture=0.6, darkness=0.5, filter=0.5, deblocking=-1, detail=0.8),
+}
