@@ -21,6 +21,7 @@ from mvcodec.sequences.coded import CodedStream
 from mvcodec.sequences.colour import frame_to_rgb
 from mvcodec.sequences.presentation import Presentation
 from mvcodec.sequences.streams import StreamSource, naming_errors, open_stream
+from mvcodec.sequences.timing import Pacer
 
 
 class Instant(NamedTuple):
@@ -70,10 +71,18 @@ class Decoder:
         self._swapped = False
         if swap_eyes:
             self._arrange(swapped=True)
-        self.start_time = 0.0
-        """When the first frame that `read` has given is shown, by the container's clock."""
-        self.notes: list[str] = []
+        self._pacer = Pacer(self._presentation)
+        self._notes: list[str] = []
+
+    @property
+    def notes(self) -> list[str]:
         """How views and frames were kept in step, and where illumination matching cannot be undone exactly."""
+        return self._notes + self._pacer.conversions + self._keeper.notes
+
+    @property
+    def start_time(self) -> float:
+        """When the first frame that `read` has given is shown, by the container's clock."""
+        return self._pacer.start or 0.0
 
     @property
     def faults(self) -> list[str]:
@@ -105,26 +114,28 @@ class Decoder:
         """
         stream = self.open(source)
         playback, index, last = Playback(stream), -1, None
-        self.notes += stream.notes
+        self._notes += stream.notes
+        self._pacer = playback.pacer
         with naming_errors(stream.name):
             expected = late_views(stream) if look_ahead and self._views != [0] else set()
             for index, instant in enumerate(playback.shown(self.decode_chunks(stream, playback.chunks, expected))):
-                self.start_time = playback.pacer.start or 0.0
                 yield (instant.copy() if instant is last else instant)._replace(index=index)
                 last = instant
         if index < 0:
             cause = f" ({self.faults[0]})" if self.faults else ""
             raise InputError(f"{stream.name} holds no H.264 picture{cause}; check that it is a whole stream")
-        self.notes += playback.pacer.conversions + self._keeper.notes
         self._side_faults += stream.losses
         if stream.losses and self._strict:
             raise DamagedStreamError(f"{stream.losses[0]}; decode without --strict to get what it has")
 
     def decode_chunks(
-        self, stream: CodedStream, chunks: Iterable[bytes], expected: Collection[int]
+        self, stream: CodedStream, chunks: Iterable[bytes], expected: Collection[int], first: int = 0
     ) -> Iterator[tuple[int | None, Instant]]:
-        """Every coded frame in `chunks` of `stream`, with its position there. Each gets the `expected` views."""
-        self._presentation, self._keeper = stream.presentation, ViewKeeper(expected)
+        """Every coded frame in `chunks` of `stream`, with its position there. Each gets the `expected` views.
+
+        `first` is the number of the first, for the notes.
+        """
+        self._presentation, self._keeper = stream.presentation, ViewKeeper(expected, first)
         self._arrange(stream.swapped != self._swap_eyes, all_views=bool(expected))
         for units in chain(map(self._core.feed, chunks), [self._core.finish()]):
             yield from ((unit.position, self._instant(unit)) for unit in units)
@@ -181,7 +192,7 @@ class Decoder:
     def _undo_matching(self, unit: DecodedUnit) -> dict[int, Frame]:
         from mvcodec.methods.illumination.undo import caveats, undo
 
-        self.notes += [line for line in caveats(unit) if line not in self.notes]
+        self._notes += [line for line in caveats(unit) if line not in self._notes]
         return undo(unit)
 
 

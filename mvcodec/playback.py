@@ -48,7 +48,8 @@ def late_views(stream: CodedStream) -> set[int]:
 class ViewKeeper:
     """Gives every frame all the views, so that they stay in step where some have no picture."""
 
-    def __init__(self, expected: Iterable[int] = ()) -> None:
+    def __init__(self, expected: Iterable[int] = (), first: int = 0) -> None:
+        self._first = first
         self._last: dict[int, Frame | None] = dict.fromkeys(expected)
         self._filled: dict[tuple[int, bool], list[int]] = {}
 
@@ -68,7 +69,7 @@ class ViewKeeper:
             if view not in frames and base is not None:
                 self._last[view] = held = last if last and not is_flat and last.y.shape == base.y.shape else None
                 whole[view] = copy_frame(held or base)
-                self._filled.setdefault((view, held is None), [index, 0])[1] += 1
+                self._filled.setdefault((view, held is None), [self._first + index, 0])[1] += 1
         self._last |= frames
         return whole
 

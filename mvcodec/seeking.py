@@ -26,6 +26,9 @@ class OpenedStream(Sequence[Instant]):
 
     _cursor: Generator[Instant, None, None] | None
     _current: Instant | None
+    _decoder: Decoder | None
+    _whole_decoder: Decoder | None
+    """The latest, and the latest that began with the stream, which alone meets damage."""
 
     def __init__(self, source: StreamSource | CodedStream, **options: Unpack[DecodeKeywords]) -> None:
         if isinstance(options.get("views"), Iterable):
@@ -39,9 +42,6 @@ class OpenedStream(Sequence[Instant]):
         self._late_views = late_views(self.stream)
         self._index = FrameIndex(self.stream)
         self._length: int | None = None
-        self.faults: list[str] = []
-        """One line for each damage in what has been decoded."""
-        self._notes = dict.fromkeys(self.stream.notes)
         self._reset()
 
     @property
@@ -50,14 +50,20 @@ class OpenedStream(Sequence[Instant]):
         return self[0].format
 
     @property
+    def faults(self) -> list[str]:
+        """One line for each damage that has been met."""
+        return list(dict.fromkeys([*(self._whole_decoder.faults if self._whole_decoder else ()), *self.stream.losses]))
+
+    @property
     def notes(self) -> list[str]:
-        """How the frames so far were kept in step and in time."""
-        return list(self._notes | dict.fromkeys(self._index.pacer.conversions))
+        """How the frames that were last decoded were kept in step and in time."""
+        paced = [] if self._is_from_start else self._index.pacer.conversions
+        return list(dict.fromkeys([*self.stream.notes, *paced, *(self._decoder.notes if self._decoder else ())]))
 
     @property
     def start_time(self) -> float:
         """That of the first frame by the container's clock, once a frame has been read."""
-        return self._start_time if self._start_time is not None else self._index.pacer.start or 0.0
+        return self._whole_decoder.start_time if self._whole_decoder else self._index.pacer.start or 0.0
 
     def __len__(self) -> int:
         with self._own_lock():
@@ -113,7 +119,7 @@ class OpenedStream(Sequence[Instant]):
     def __getstate__(self) -> dict[str, Any]:
         with self._own_lock():
             self._index.reach(None)
-        return {name: value for name, value in vars(self).items() if name not in ("_cursor", "_current", "_lock")}
+        return {name: value for name, value in vars(self).items() if name not in _OF_ONE_PROCESS}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -123,13 +129,13 @@ class OpenedStream(Sequence[Instant]):
         self._cursor = self._current = None
         self._is_from_start = False
         """Whether the cursor counts the frames that are shown, from the start, or else the coded ones."""
-        self._start_time: float | None = None
+        self._decoder = self._whole_decoder = None
         self._lock, self._process = threading.RLock(), os.getpid()
 
     def _own_lock(self) -> threading.RLock:
         """A forked process has neither the decoder's threads nor files of its own, so it leaves them alone."""
         if self._process != os.getpid():
-            _INHERITED.append((self._cursor, self._index))
+            _INHERITED.append(dict(vars(self)))
             self._index = self._index if self._index.is_complete else FrameIndex(self.stream)
             self._reset()
         return self._lock
@@ -162,19 +168,19 @@ class OpenedStream(Sequence[Instant]):
 
     def _decoded(self, entry: Entry | None) -> Generator[Instant, None, None]:
         with Decoder(**self._options) as decoder, naming_errors(self.stream.name):
+            self._decoder = decoder
             if entry is None:
-                for instant in decoder.read(self.stream):
-                    self.faults, self._start_time = decoder.faults, decoder.start_time
-                    yield instant
-                self.faults, self._notes = decoder.faults, dict.fromkeys(decoder.notes)
+                self._whole_decoder = decoder
+                yield from decoder.read(self.stream)
                 return
             pieces = (piece.data for piece in self.stream.pieces(entry.mark))
             chunks = chain([entry.opening], _without_start(pieces, entry.skip))
-            instants = decoder.decode_chunks(self.stream, chunks, self._late_views | entry.absent_views)
-            for number, (_, instant) in enumerate(instants, entry.first):
-                yield instant._replace(index=number)
+            expected = self._late_views | entry.absent_views
+            for number, (_, instant) in enumerate(decoder.decode_chunks(self.stream, chunks, expected, entry.first)):
+                yield instant._replace(index=entry.first + number)
 
 
+_OF_ONE_PROCESS = ("_cursor", "_current", "_decoder", "_whole_decoder", "_lock")
 _INHERITED: list[object] = []
 """What a forked process must never close."""
 

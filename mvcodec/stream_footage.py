@@ -46,11 +46,12 @@ class _StreamVideo(Video):
         self.conversions += ["took interlaced frames as progressive"] * (first.format.field_order != "progressive")
         self.conversions += ["left out the depth maps"] * bool(first.depth)
         self.set_format(replace(first.format, field_order="progressive"), options)
-        self.frame_count = base.frame_count if options.frames or self.view_count == 1 else len(self._opened)
+        if self.view_count > 1:
+            self.frame_count = base.frame_count if options.frames else len(self._opened)
 
     @property
     def remarks(self) -> list[str]:
-        faults = self._opened.faults or self._opened.stream.losses
+        faults = self._opened.faults
         damage = [f"is damaged and concealed, with {len(faults)} faults ({faults[0]})"] if faults else []
         return self.conversions + [note.removeprefix(self.name).lstrip(": ") for note in self._opened.notes] + damage
 

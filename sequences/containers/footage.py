@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby, islice
 
 import av
@@ -14,9 +15,7 @@ from av.video.stream import VideoStream
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import UNSPECIFIED, Frame, VideoFormat
-from mvcodec.sequences.coded import FURTHER_SLICES, nal_types
 from mvcodec.sequences.colour import BT601, CENTRED, grey_frame, grey_levels, rgb_to_frame
-from mvcodec.sequences.containers import records
 from mvcodec.sequences.containers.packets import PacketReader, open_container, track_key, video_tracks
 from mvcodec.sequences.containers.title import Title
 from mvcodec.sequences.containers.track import Track, stereo_tag
@@ -59,8 +58,7 @@ class ContainerVideo(Video):
         self._furthest = 0
         self.view_count = 2 if track.is_multilayer and options.all_views else 1
         self._describe(track.first, options)
-        self.codec, self.is_mvc = track.codec, has_dependent
-        self.frame_count = self._count_frames(options.reach)
+        self.codec, self.is_mvc, self._reach = track.codec, has_dependent or track.holds_further_views, options.reach
         if (self.is_mvc or track.is_multilayer) and self.view_count == 1:
             kind = "MVC" if self.is_mvc else "MV-HEVC"
             self.conversions.append(f"read only the base view of an {kind} stream (--all-views takes every view)")
@@ -183,15 +181,14 @@ class ContainerVideo(Video):
         ]
         return self._layout.to_frame(planes, self.format, self.bits)
 
-    def _count_frames(self, limit: int | None) -> int:
+    @cached_property
+    def frame_count(self) -> int:  # type: ignore[override]
         """So that unequal views are refused before any work is done. It decodes only if packets may not be frames."""
-        reader, times = PacketReader(self.title, self._track.key), []
+        reader, times, limit = PacketReader(self.title, self._track.key), [], self._reach
         is_plain = not self._track.is_interlaced and self._track.codec != "vp8"
         for number, timed in enumerate(islice(reader.read(), limit and limit + _REORDER_MARGIN)):
             packet = timed.packet
-            if number == 0:
-                is_plain &= packet.is_keyframe
-                self.is_mvc |= self._track.codec == "h264" and _holds_further_views(packet)
+            is_plain &= packet.is_keyframe or number > 0
             is_plain &= not packet.is_corrupt and not timed.recording[1]
             if not packet.is_discard and self.title.clips[timed.place.clip].shows(timed.time):
                 times.append(timed.time)
@@ -207,8 +204,3 @@ class ContainerVideo(Video):
 
 def _is_right(picture: VideoFrame) -> bool:
     return stereo_tag(picture)[2]
-
-
-def _holds_further_views(packet: Packet) -> bool:
-    size = records.length_size(packet.stream.codec_context.extradata or b"")
-    return bool(nal_types(records.to_annex_b(bytes(packet), size)) & FURTHER_SLICES)

@@ -74,8 +74,9 @@ def seconds(packet: Packet, ticks: int | None) -> float | None:
 
 def shown_ticks(packet: Packet) -> int | None:
     """When a video packet is shown. AVI has only decoding times, which serve if pictures are not reordered."""
-    is_reordered = packet.pts is None and getattr(packet.stream.codec_context, "reorder_depth", 0)
-    return packet.dts if packet.pts is None and not is_reordered else packet.pts
+    if packet.pts is not None or getattr(packet.stream.codec_context, "reorder_depth", None):
+        return packet.pts
+    return packet.dts
 
 
 def demux(container: InputContainer, tracks: list[Stream]) -> Iterator[Packet]:

@@ -1,10 +1,9 @@
 """Carries a title's sound, subtitles, chapters and attachments into a container that is being written."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from fractions import Fraction
-from heapq import merge
 from io import BytesIO
 from typing import Any
 
@@ -14,13 +13,16 @@ from av.packet import Packet
 from av.stream import Stream
 from av.subtitles.subtitle import AssSubtitle
 
-from mvcodec.sequences.containers.packets import demux, is_transport, open_container, seconds, track_key
-from mvcodec.sequences.containers.title import Excerpt, Title
+from mvcodec.sequences.containers.packets import demux, open_container, seconds, track_key
+from mvcodec.sequences.containers.title import Clip, Excerpt, Join, Title
 from mvcodec.sequences.timing import same_rate
 
 Stamped = tuple[float, Packet]
 """A packet for the output, and its time there in seconds."""
+_Key = tuple[int, str]
 
+_LONGEST_LEAD = 10.0
+"""In seconds: how far one track may run ahead of another in a file."""
 _MP4_CODECS = {"aac", "ac3", "eac3", "mp3", "alac", "dts", "opus", "flac", "mov_text"}
 """FFmpeg puts others into MP4 too, but few players know them there."""
 _UNCOMPRESSED = ("pcm_", "adpcm_", "truehd", "mlp")
@@ -35,7 +37,7 @@ class Soundtrack:
 
     def __init__(self, output: OutputContainer, excerpts: Sequence[Excerpt], fps: Fraction, length: float) -> None:
         self._output, self._length = output, length
-        self._carriers: dict[int, _Copy] = {}
+        self._carriers: dict[_Key, _Copy] = {}
         self._excerpt: Excerpt | None = None
         self._files = ExitStack()
         self.notes: list[str] = []
@@ -62,10 +64,21 @@ class Soundtrack:
         self._files.close()
 
     def packets(self) -> Iterator[Stamped]:
-        """All packets, by their time. Each track is read on its own, since a file may keep them far apart."""
+        """All packets, in the order of the source, which is roughly that of their times."""
         excerpt = self._excerpt
-        tracks = [self._track_packets(excerpt, key) for key in self._carriers] if excerpt else []
-        return merge(*tracks, key=lambda stamped: stamped[0])
+        if excerpt is None or not self._carriers:
+            return
+        end = self._length if excerpt.is_cut else math.inf
+        for key, time, packet in _read(excerpt.title, self._carriers.keys()):
+            time -= excerpt.start
+            if time < end:
+                yield from self._carriers[key].take(time, packet)
+            elif time > end + _LONGEST_LEAD:
+                break
+        for carrier in self._carriers.values():
+            yield from carrier.finish()
+        if lost := sum(carrier.lost for carrier in self._carriers.values()):
+            self.notes.append(f"{excerpt.title.name}: left out {lost} damaged packets of sound or subtitles")
 
     def _add_tracks(self, title: Title, tracks: list[Stream]) -> None:
         for track in tracks:
@@ -78,7 +91,7 @@ class Soundtrack:
                 continue
             if type(carrier) is not _Copy:
                 self.notes.append(f"{title.name}: converted {what} to {carrier.target.codec_context.name}")
-            self._carriers[track_key(track)] = carrier
+            self._carriers[_key(track)] = carrier
             tags = {key: value for key, value in track.metadata.items() if key in ("language", "title")}
             language = title.playlist.languages.get(track_key(track))
             carrier.target.metadata.update(tags | ({"language": language} if language else {}))
@@ -99,51 +112,46 @@ class Soundtrack:
             ]
         )
 
-    def _track_packets(self, excerpt: Excerpt, key: int) -> Iterator[Stamped]:
-        carrier, latest = self._carriers[key], -math.inf
-        end = self._length if excerpt.is_cut else math.inf
-        for time, packet in _read(excerpt.title, key):
-            time -= excerpt.start
-            if time >= end:
-                break
-            length = seconds(packet, packet.duration) or 0.0
-            is_sound = packet.stream.type == "audio"
-            # The sound packet that ends at 0 primes the decoder. Where clips overlap, the earlier one's sound stays.
-            if time + length < -0.002 or (is_sound and time <= latest):
-                continue
-            if not is_sound and time < 0:
-                time, packet.duration = 0.0, round((time + length) / packet.time_base)
-            time = max(time, latest)
-            latest = time + length / 2 * is_sound
-            yield from carrier.carry(time, packet)
-        yield from carrier.finish()
-        if carrier.lost:
-            self.notes.append(f"{excerpt.title.name}: {carrier.lost} packets of sound or subtitles are damaged")
+
+def _key(track: Stream) -> _Key:
+    """On a disc, TrueHD shares its PID with its AC-3 core."""
+    return track_key(track), track.codec_context.name if track.codec_context else ""
 
 
-def _read(title: Title, key: int) -> Iterator[tuple[float, Packet]]:
-    """A track's packets with their times on the title's clock, over the joins that were found in the video."""
+def _read(title: Title, keys: Collection[_Key]) -> Iterator[tuple[_Key, float, Packet]]:
+    """The packets of some tracks, with their times on the title's clock."""
     for clip in title.clips:
         with open_container(clip.path) as source, suppress(av.FFmpegError):
-            tracks = [each for each in source.streams if each.type != "video" and track_key(each) == key]
-            joins, last, due = 0, -math.inf, 0.0
-            for packet in demux(source, tracks) if tracks else ():
-                own = seconds(packet, packet.pts)
-                own = due if own is None else own
-                while is_transport(source) and (join := title.joins.get(joins + 1)):
-                    # The sound of a recording starts near its video, and is stored near it.
-                    jumped = own < last or (own - due > 0.01 and abs(own - join.start) < min(abs(due - join.start), 1))
-                    if not (jumped and last > -math.inf) and not _is_beyond(packet, join.position):
-                        break
-                    joins, last = joins + 1, -math.inf
-                time = own + (title.joins[joins].offset if joins else clip.offset)
-                last, due = own, own + (seconds(packet, packet.duration) or 0)
-                if clip.shows(time) or clip.shows(time + (due - own) / 2):
-                    yield time, packet
+            tracks = {track.index: _key(track) for track in source.streams if _key(track) in keys}
+            clocks = {index: _TrackClock(title, clip) for index in tracks}
+            for packet in demux(source, [source.streams[index] for index in tracks]) if tracks else ():
+                time, length = clocks[packet.stream_index].advance(packet)
+                if clip.shows(time) or clip.shows(time + length / 2):
+                    yield tracks[packet.stream_index], time, packet
 
 
-def _is_beyond(packet: Packet, position: int | None) -> bool:
-    return packet.pos is not None and position is not None and packet.pos > position
+class _TrackClock:
+    """Follows one track over the joins that were found in the video."""
+
+    def __init__(self, title: Title, clip: Clip) -> None:
+        self._joins, self._offset = list(title.joins.values()), clip.offset
+        self._last, self._due = -math.inf, 0.0
+
+    def advance(self, packet: Packet) -> tuple[float, float]:
+        """The packet's time on the title's clock, and its length."""
+        own, length = seconds(packet, packet.pts), seconds(packet, packet.duration) or 0.0
+        own = self._due if own is None else own
+        while self._joins and self._has_passed(self._joins[0], own, packet.pos):
+            self._offset, self._last = self._joins.pop(0).offset, -math.inf
+        self._last, self._due = own, own + length
+        return own + self._offset, length
+
+    def _has_passed(self, join: Join, own: float, position: int | None) -> bool:
+        """A recording's first sound may be stored ahead of its first picture, and then shows by its jump."""
+        if position is not None and join.position is not None and position > join.position:
+            return True
+        leaps = own - self._due > 0.01 and abs(own - join.start) < min(abs(self._due - join.start), 1)
+        return self._last > -math.inf and (own < self._last - 0.01 or leaps)
 
 
 class _Copy:
@@ -151,8 +159,21 @@ class _Copy:
 
     def __init__(self, target: Any) -> None:
         self.target, self.lost = target, 0
+        self._latest = -math.inf
 
-    def carry(self, time: float, packet: Packet) -> Iterator[Stamped]:
+    def take(self, time: float, packet: Packet) -> Iterator[Stamped]:
+        """Carry a packet that is due at `time` of the output, unless it is over by then."""
+        length, is_sound = seconds(packet, packet.duration) or 0.0, packet.stream.type == "audio"
+        # The sound packet that ends at 0 primes the decoder. Where clips overlap, the earlier one's sound stays.
+        if time + length < -0.002 or (is_sound and time <= self._latest):
+            return
+        if not is_sound and time < 0:
+            time, packet.duration = 0.0, max(round((time + length) / packet.time_base), 0)
+        time = max(time, self._latest)
+        self._latest = time + length / 2 * is_sound
+        yield from self._carry(time, packet)
+
+    def _carry(self, time: float, packet: Packet) -> Iterator[Stamped]:
         packet.pts = packet.dts = round(time / packet.time_base)
         packet.stream = self.target
         yield time, packet
@@ -181,7 +202,7 @@ class _SoundConversion(_Copy):
         else:
             self.target.bit_rate = _AAC_BITS_PER_CHANNEL * source.channels
 
-    def carry(self, time: float, packet: Packet) -> Iterator[Stamped]:
+    def _carry(self, time: float, packet: Packet) -> Iterator[Stamped]:
         for frame in self._decode(packet):
             frame.pts, frame.time_base = round(time * frame.rate), Fraction(1, frame.rate)
             time += frame.samples / frame.rate
@@ -206,7 +227,7 @@ class _TextConversion(_Copy):
         self.target.codec_context.subtitle_header = b"[Script Info]\nScriptType: v4.00+\n"
         self._has_length = codec == "mov_text"
 
-    def carry(self, time: float, packet: Packet) -> Iterator[Stamped]:
+    def _carry(self, time: float, packet: Packet) -> Iterator[Stamped]:
         text = b"\n".join(part.dialogue for part in self._decode(packet) if isinstance(part, AssSubtitle))[:0xFFFF]
         if text:
             line: Packet = Packet(len(text).to_bytes(2) * self._has_length + text)

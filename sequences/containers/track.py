@@ -10,10 +10,12 @@ from pathlib import Path
 
 import av
 from av.container import InputContainer
+from av.packet import Packet
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
 from mvcodec.core.errors import InputError
+from mvcodec.sequences.coded import FURTHER_SLICES, nal_types
 from mvcodec.sequences.containers import matroska, mp4
 from mvcodec.sequences.containers.packets import (
     demux,
@@ -24,7 +26,7 @@ from mvcodec.sequences.containers.packets import (
     track_key,
     video_tracks,
 )
-from mvcodec.sequences.containers.records import TrackHeader, find_mvc_extension
+from mvcodec.sequences.containers.records import TrackHeader, find_mvc_extension, length_size, to_annex_b
 from mvcodec.sequences.containers.title import Title
 from mvcodec.sequences.presentation import Presentation
 from mvcodec.sequences.timing import fitting_rate, is_steady, same_rate, usual_rate
@@ -59,6 +61,7 @@ class Track:
 
     def __init__(self, title: Title, key: int) -> None:
         self.title, self.key, path = title, key, title.clips[0].path
+        self.holds_further_views = False
         self.first: VideoFrame | None = None
         """The first picture, if FFmpeg can decode one. Tags in the stream itself come with it."""
         with open_container(path) as container:
@@ -94,6 +97,7 @@ class Track:
                 if not packet.is_discard:
                     yield seconds(packet, shown_ticks(packet))
                 if self.first is None:
+                    self.holds_further_views |= self.codec == "h264" and _has_further_slices(packet)
                     with suppress(av.FFmpegError):
                         self.first = next(iter(track.decode(packet)), None)
         if self.first is None:
@@ -117,6 +121,11 @@ class Track:
         if fps and depth and times == ordered and is_steady(times, fps):
             timed = False
         return Presentation(fps, timed and fps is not None, depth)
+
+
+def _has_further_slices(packet: Packet) -> bool:
+    size = length_size(packet.stream.codec_context.extradata or b"")
+    return bool(nal_types(to_annex_b(bytes(packet), size)) & FURTHER_SLICES)
 
 
 def _sample_aspect(track: VideoStream) -> Fraction | None:

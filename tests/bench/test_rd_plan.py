@@ -105,6 +105,8 @@ ANCHORS = "clip,peer,q,bytes,psnr_y,psnr_u,psnr_v,pictures\ncafé,jm,22,900,40.5
         ANCHORS.encode("utf-8-sig"),
         ANCHORS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         (ANCHORS.replace(",", " ; ").replace("psnr", "PSNR") + ";;;\n  \n").encode(),
+        ("Anchors, by clip; 2024\n\n" + ANCHORS).encode(),
+        ("sep=;\r\n" + ANCHORS.replace(",", ";").replace(".", ",")).encode(),
     ],
 )
 def test_stored_curves_as_spreadsheets_save_them(tmp_path, data):
