@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from mvcodec.core.jit import I16, I32, U8, Const, Ptr, Record, array, embedded, inline, kernel
-from mvcodec.core.macroblock import make_mv
+from mvcodec.core.macroblock import make_mv, mv_x, mv_y
 from mvcodec.core.picture import Picture
+from mvcodec.core.prefetch import AHEAD, prefetch_blocks
 from mvcodec.core.simd import (
     Vec,
     clip_u8,
@@ -122,6 +123,7 @@ def measure_slopes(slopes: Ptr[I16], origin: Ptr[U8], stride: int, products: Ptr
 def start_macroblock(a: Aligner, picture: Picture, mb_x: int, mb_y: int) -> None:
     """Take the macroblock that the neighbours are to be laid over."""
     a.x, a.y, stride, products = 16 * mb_x, 16 * mb_y, picture.stride, scratch(I32, 3)
+    prefetch_blocks(picture, a.x + AHEAD, a.y, mb_x & 3)
     origin = picture.luma + a.y * stride + a.x
     store(a.source, load_rows(origin, stride, 16, 16))
     store(a.source + CHROMA, load_rows(picture.chroma + 8 * mb_y * stride + a.x, stride, 16, 8))
@@ -158,6 +160,7 @@ def align(a: Aligner, neighbour: Picture, seeds: Ptr[I32], count: int) -> int:
     """Fill `a.aligned`, and return the vector. It and the `seeds` are in quarter samples."""
     search, stride = a.search, neighbour.stride
     search.picture = neighbour
+    prefetch_blocks(neighbour, a.x + (mv_x(seeds[0]) >> 2) + AHEAD, a.y + (mv_y(seeds[0]) >> 2) + 3, (a.x >> 4) & 3)
     aim(search, a.source, a.x, a.y, 16, 16)
     set_predicted(search, seeds[0])
     search_from(search, seeds, count)

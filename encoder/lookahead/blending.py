@@ -5,6 +5,7 @@ import math
 from mvcodec.core.jit import F32, I16, I32, U8, Ptr, Record, embedded, inline, kernel
 from mvcodec.core.macroblock import make_mv, mv_x, mv_y
 from mvcodec.core.picture import Picture
+from mvcodec.core.prefetch import AHEAD, prefetch_blocks
 from mvcodec.core.simd import (
     Shuffle,
     Vec,
@@ -140,6 +141,7 @@ def blend_picture(b: Blend, neighbours: Ptr[Neighbour], count: int) -> None:
         for mb_x in range(columns):
             at = mb_y * columns + mb_x
             limit = _error_limit(b.qp_map[at], b.strength)
+            prefetch_blocks(b.target, 16 * mb_x + AHEAD, 16 * mb_y, mb_x & 3)
             start_macroblock(a, b.source, mb_x, mb_y)
             store(sums, splat(0, I16, 384))
             store(weights, splat(0, I16, 96))

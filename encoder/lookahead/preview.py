@@ -6,7 +6,22 @@ from mvcodec.core.picture import Picture, extend_borders
 from mvcodec.core.predict import intra
 from mvcodec.core.predict.interpolation import interpolate_luma
 from mvcodec.core.predict.motion import median_mv
-from mvcodec.core.simd import clip_u8, f32, i16, i32, load, load_rows, scratch, store, store_rows, total, u8, view
+from mvcodec.core.prefetch import AHEAD
+from mvcodec.core.simd import (
+    clip_u8,
+    f32,
+    i16,
+    i32,
+    load,
+    load_rows,
+    prefetch,
+    scratch,
+    store,
+    store_rows,
+    total,
+    u8,
+    view,
+)
 from mvcodec.encoder.search.block import UNREACHED, Search, aim, search_from, set_predicted
 from mvcodec.encoder.search.distortion import satd, satd_of_average
 from mvcodec.encoder.search.patterns import uneven_multi_hexagon
@@ -71,6 +86,13 @@ def intra_costs(costs: Ptr[I32], means: Ptr[F32], small: Picture, columns: int, 
             costs[y * columns + x] = least + _INTRA_PENALTY
 
 
+@inline
+def _prefetch(small: Picture, x: int, y: int) -> None:
+    """One row of each plane, further on. A cache line spans eight blocks, which take turns."""
+    for plane in range(4):
+        prefetch(small.luma + plane * small.half_plane_step + y * small.stride + x + AHEAD)
+
+
 @kernel
 def match_blocks(
     field: Field, search: Search, small: Picture, intra_cost: Ptr[I32], columns: int, rows: int, seed: int
@@ -85,6 +107,7 @@ def match_blocks(
             seeds[4] = vectors[at - columns] if y else seeds[3]
             seeds[5] = vectors[at - columns + 1] if y and x + 1 < columns else seeds[4]
             seeds[0], seeds[6] = median_mv(seeds[3], seeds[4], seeds[5]), vectors[at]
+            _prefetch(field.reference, 8 * x + (mv_x(seeds[0]) >> 2), 8 * y + (mv_y(seeds[0]) >> 2) + 1 + (x & 7))
             _load_block(source, small, x, y)
             _apply_line(source, 1 / field.gain, -field.offset / field.gain)
             aim(search, source, 8 * x, 8 * y, 8, 8)

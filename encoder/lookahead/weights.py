@@ -16,7 +16,7 @@ from mvcodec.core.jit import F64, I16, U8, Const, Ptr, Record, inline, kernel
 from mvcodec.core.simd import Vec, even, i16, i32, load_rows, multiply_pairs, scratch, total
 
 GAIN_UNIT = 64
-"""Gains are multiples of 1 / 64 below 2, and offsets are whole, so that a slice header holds them exactly."""
+"""Gains are multiples of 1 / 64 below 4, and offsets are whole."""
 
 _MOST_BLOCKS = 192
 _FEWEST_BLOCKS = 4
@@ -113,7 +113,7 @@ def _fit(blocks: Ptr[_Moments], count: int, line: Ptr[F64]) -> None:
         mean, reference_mean = c / weights, r / weights
         variance, reference_variance = cc / weights - mean * mean, rr / weights - reference_mean * reference_mean
         gain = math.sqrt(max(variance, 0.0) / reference_variance) if reference_variance > _LEAST_VARIANCE else 1.0
-        gain = min(gain, 2 - 2 / GAIN_UNIT)
+        gain = min(gain, 4 - 2 / GAIN_UNIT)
         offset = mean - gain * reference_mean
 
     # Rounding the offset can cost more than a slightly wrong gain, so the neighbouring gains compete.

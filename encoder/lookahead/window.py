@@ -27,6 +27,7 @@ SCENE_CUT = 0.85
 LONG_RUN = 0.93
 """A run of B pictures is halved while its key picture's prediction costs more than this share."""
 
+_FADE_IN = 4
 _MOST_VIEW_MATCHES = 4
 _SHORT_WINDOW, _LONG_WINDOW_MACROBLOCKS, _SHORT_WINDOW_MACROBLOCKS = 16, 32 * 2 * 8160, 16 * 16 * 8160
 """The window holds at most 32 stereo frames of 1920x1080, but 16 frames of up to 16 such views."""
@@ -125,6 +126,8 @@ class Lookahead:
     def _cut_run(self, first: int, length: int) -> tuple[int, bool]:
         """How many frames the run from `first` gets, and whether it is the first frame of a new scene."""
         previous, options = first - 1, self._options
+        if self._is_fade_in(previous, previous + length):
+            return length, False
         if options.scene_cuts and options.keyint > 1 and (cut := self._find_cut(previous, previous + length)):
             if cut == first:
                 return 1, True
@@ -133,6 +136,14 @@ class Lookahead:
             while length > 2 and self._difficulty(previous + length, previous) > LONG_RUN:
                 length = (length + 1) // 2
         return length, False
+
+    def _is_fade_in(self, before: int, after: int) -> bool:
+        """Whether contrast grows steadily from next to none. Then all B pictures can use the run's end."""
+        previews = [self._frames[index].previews[self._base] for index in range(before, after + 1)]
+        for each in previews:
+            self._tasks.result(each.ready)
+        contrasts = np.array([each.contrast for each in previews])
+        return bool(contrasts[0] < contrasts[-1] / _FADE_IN and np.diff(contrasts).max() < contrasts[-1] / 3)
 
     def _find_cut(self, before: int, after: int) -> int | None:
         """The first frame of a new scene after `before`, found by halving while the ends have little in common."""

@@ -7,21 +7,19 @@ import numpy as np
 
 from mvcodec.core.references import Reference, ReferenceBuffer
 from mvcodec.core.syntax.nal import MvcHeader, NalType
-from mvcodec.core.syntax.slice_header import PredWeight, SliceHeader, SliceType
+from mvcodec.core.syntax.slice_header import SliceHeader, SliceType
 from mvcodec.encoder.coder import MOST_REFERENCES
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot, UpcomingUnit
-from mvcodec.encoder.lookahead.weights import Weights
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.parameters import EXPLICIT, IMPLICIT, PLAIN, ParameterSets
 from mvcodec.encoder.plan.structure import Unit
 from mvcodec.encoder.plan.target import POC_STEP, Target, from_other_view, key_of, target_of
 from mvcodec.encoder.plan.views import Dependencies, ViewPlan
+from mvcodec.encoder.plan.weight_table import set_weights
 from mvcodec.encoder.presets import settings_of
 
 if TYPE_CHECKING:
     from mvcodec.encoder.tools.planning import ToolPlanner
-
-_TYPICAL_SAMPLE = (110, 128, 128)
 
 
 @dataclass
@@ -91,7 +89,7 @@ class PicturePlanner:
         weights = [[shot.weights_for(key_of(entry)) for entry in each] for each in lists]
         if any(map(any, weights)) or header.has_explicit_weights:
             header.pps = self._sets.pps(EXPLICIT, header.is_base_view)
-            _set_weights(header, weights)
+            set_weights(header, weights)
         if self._tools:
             self._tools.plan_picture(header, unit, view, lists, coded, buffer)
         if unit.drops is not None and frames[unit.drops] is not buffer.frames[0]:
@@ -148,23 +146,3 @@ class PicturePlanner:
 def _usage(shot: Shot, entry: Reference[Target]) -> int:
     match = shot.matches.get(key_of(entry))
     return int(np.count_nonzero(match.shares)) if match else 0
-
-
-def _set_weights(header: SliceHeader, weights: list[list[Weights | None]]) -> None:
-    """Two weights that are used together may add up to 128, so gains above 1 cost B pictures a bit of precision."""
-    largest = max((gain for entries in weights for entry in entries if entry for gain in entry.gain), default=1)
-    log2_denom = 5 if len(weights) == 2 and largest > 1 else 6
-    header.luma_log2_weight_denom = header.chroma_log2_weight_denom = log2_denom
-    for which, entries in enumerate(weights):
-        header.weights[which][:] = [_quantised(entry, 1 << log2_denom) if entry else PredWeight() for entry in entries]
-
-
-def _quantised(weights: Weights, unit: int) -> PredWeight:
-    pairs = []
-    for gain, offset, typical in zip(weights.gain, weights.offset, _TYPICAL_SAMPLE, strict=True):
-        weight = min(round(gain * unit), 127)
-        pairs.append((weight, min(max(round(offset + (gain - weight / unit) * typical), -128), 127)))
-    plain = (unit, 0)
-    return PredWeight(
-        None if pairs[0] == plain else pairs[0], None if pairs[1:] == [plain] * 2 else (pairs[1], pairs[2])
-    )
