@@ -1,6 +1,6 @@
 """The prediction structure in time, which all views share: coding order, references, and what is kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mvcodec.core.errors import InputError
 from mvcodec.encoder.plan.limits import Limits
@@ -26,6 +26,7 @@ class Unit:
     """The reference frame that makes room for this one."""
     since_idr: int
     """How many frames after the latest IDR picture it is shown."""
+    starts_scene: bool = False
 
     @property
     def is_idr(self) -> bool:
@@ -113,7 +114,7 @@ class Structure:
             self._anchors = [self._anchors[-1], key]
         if is_anchor and self._is_closed:
             self._idr, self._kept = key, []
-        units = [self._unit(key, 0, is_anchor, True)]
+        units = [replace(self._unit(key, 0, is_anchor, True), starts_scene=scene_cut)]
         if self._pyramid:
             return units + self._between(previous, key, 1)
         return units + [self._unit(index, 1, False, False) for index in range(previous + 1, key)]

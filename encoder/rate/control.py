@@ -33,8 +33,8 @@ _PRIOR_BITS = 1.0
 """For each macroblock of a picture. With an eighth of a frame's due, it is the weight of the uncalibrated model."""
 _B_REFINEMENT = 0.2
 """The B pictures of a run share the work of improving on their key pictures; see `Forecast.refined`."""
-_B_LEEWAY, _B_LEEWAY_AT_THE_END = 2.0, 6.0
-"""How far the setting of B pictures may stray from that of their key picture to meet a bit rate."""
+_B_LEEWAY = 6.0
+"""How far the setting of B pictures may stray from that of their key picture. Before the end they go half the way."""
 
 
 class Overhead(Protocol):
@@ -81,6 +81,8 @@ class RateControl:
         self._calibration = Calibration(_PRIOR_BITS * limits.demands.size + self._per_unit / 8)
         self._in_flight: deque[_Started] = deque()
         self._spent, self._count, self._held_back, self._units_left = 0.0, 0, 0, 4 * FEEDBACK_DELAY
+        self._in_scene = 0
+        """How many units of the present scene have been started."""
         self.log: PassLog = []
 
     @property
@@ -100,10 +102,10 @@ class RateControl:
         """How many units may be unfinished when this one starts: fewer while much is unknown or little is left."""
         if not (self._steering or self._guard):
             return None
-        expected = self._calibration.corrected(self._forecast(planned))
+        (expected,) = self._calibration.corrected([self._forecast(planned)])
         if self._guard and not self._guard.has_room(expected, self._key_setting):
             return 0
-        return min((self._count + len(self._in_flight)) // 4, self._units_left // 4, FEEDBACK_DELAY)
+        return min(self._in_scene // 4, self._units_left // 4, FEEDBACK_DELAY)
 
     def qp_map(self, planned: UpcomingUnit, plan: ViewPlan, setting: float) -> NDArray[np.float32]:
         """The QP of each macroblock of one view. Only a peak rate takes it beyond 51."""
@@ -119,24 +121,23 @@ class RateControl:
         used = self._steering.adapted(own) if self._steering else own
         key = next((index for index, planned in enumerate(upcoming) if planned.unit.level == 0), len(upcoming))
         used = [each.refined(self._key_setting) if index <= key else each for index, each in enumerate(used)]
-        ahead = [self._calibration.corrected(each) for each in used]
-        pending = [
-            (at(self._calibration.corrected(each.used).curves, each.setting), each.used.other_bits)
-            for each in self._in_flight
-        ]
+        corrected = self._calibration.corrected([*(each.used for each in self._in_flight), *used])
+        pending = [(at(next(corrected).curves, each.setting), each.own.other_bits) for each in self._in_flight]
+        ahead = list(corrected)
         setting = self._setting
         if self._steering:
             spent = self._spent + sum(bits.sum() + other_bits for bits, other_bits in pending)
             setting = self._steering.setting_for(ahead, spent, is_ending)
             if not is_key:
-                leeway = _B_LEEWAY_AT_THE_END if is_ending else _B_LEEWAY
-                setting = min(max(setting, self._key_setting - leeway), self._key_setting + leeway)
+                step = (setting - self._key_setting) * (1 if is_ending else 0.5)
+                setting = self._key_setting + min(max(step, -_B_LEEWAY), _B_LEEWAY)
             setting = min(max(setting, _SETTINGS[0]), _SETTINGS[1])
         if self._guard:
             wanted, setting = setting, self._guard.setting_for(setting, ahead, pending, is_ending)
             self._held_back += setting > wanted
             most_bits = self._guard.limits_for(ahead[0], setting, len(ahead) - 1 if is_ending else None).tolist()
         self._in_flight.append(_Started(own[0], used[0], setting))
+        self._in_scene = 1 if own[0].starts_scene else self._in_scene + 1
         self._key_setting = setting if is_key else self._key_setting
         self._units_left = len(ahead) - 1 if is_ending else self._units_left
         return setting, most_bits
@@ -174,7 +175,9 @@ class RateControl:
             share = _B_REFINEMENT if unit.level else 1
             inherited = share * np.maximum(np.subtract(intra, curves), 1) if intra else None
             other_bits = self._overhead.overhead_bits(unit, planned.side)
-            planned.forecast = Forecast(np.array(curves), np.array(kinds), other_bits, unit.is_anchor, inherited)
+            planned.forecast = Forecast(
+                np.array(curves), np.array(kinds), other_bits, unit.is_anchor, unit.starts_scene, inherited
+            )
         return planned.forecast
 
 

@@ -3,6 +3,7 @@
 A forecast is a curve: the bits at each quality setting in `SETTINGS`.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ _BINS_PER_DOUBLING, _LOWEST, _BIN_COUNT = 4, -4, 96
 _LOG_STEPS = _LOWEST + (np.arange(_BIN_COUNT)[:, None] + 0.5) / _BINS_PER_DOUBLING - SETTINGS / 6
 SLICE_BITS = 90
 """A start code, a header, and the end of the arithmetic code."""
-_MEMORY, _MEMORY_AT_ANCHOR = 0.97, 0.5
+_MEMORY, _MEMORY_AT_A_CUT = 0.97, 0.2
 _LARGEST_SURPRISE = 3.0
 
 
@@ -67,6 +68,7 @@ class Forecast(NamedTuple):
     other_bits: float
     """Parameter sets and SEI."""
     is_anchor: bool
+    starts_scene: bool
     inherited: Curves | None
     """Of pictures that are predicted in time: the bits that their references, at the same setting, spare them."""
 
@@ -89,7 +91,8 @@ class Forecast(NamedTuple):
 class Calibration:
     """For each kind of picture, the ratio of the bits that recent ones took to those that were foretold.
 
-    Pictures count by their bits, so black frames and stills, about which the model knows little, teach it nothing.
+    Pictures count by their bits, foretold and real. So black frames and stills, which the model does not describe,
+    teach it nothing.
     """
 
     def __init__(self, prior_bits: float) -> None:
@@ -98,17 +101,24 @@ class Calibration:
         self._actual, self._expected = np.zeros(2 * KINDS), np.zeros(2 * KINDS)
         self._ratios = np.ones(2 * KINDS)
 
-    def corrected(self, forecast: Forecast) -> Forecast:
-        """The forecast as it would have been right of late."""
-        return forecast._replace(curves=forecast.curves * self._ratios[forecast.kinds, None])
+    def corrected(self, forecasts: Iterable[Forecast]) -> Iterator[Forecast]:
+        """The forecasts of the next units, as they would have been right of late. Only half holds in a new scene."""
+        ratios = self._ratios
+        for each in forecasts:
+            ratios = np.sqrt(ratios) if each.starts_scene else ratios
+            yield each._replace(curves=each.curves * ratios[each.kinds, None])
 
     def learn(self, forecast: Forecast, setting: float, bits: NDArray[np.float64]) -> None:
         """Take note of what a unit's pictures took."""
-        expected, memory = at(forecast.curves, setting), _MEMORY_AT_ANCHOR if forecast.is_anchor else _MEMORY
+        if forecast.starts_scene:
+            self._expected, self._ratios = _MEMORY_AT_A_CUT * self._expected, np.sqrt(self._ratios)
+            self._actual = self._expected * self._ratios
+        expected = at(forecast.curves, setting)
         likely = expected * self._ratios[forecast.kinds]
         credible = bits.clip(likely / _LARGEST_SURPRISE, likely * _LARGEST_SURPRISE)
-        self._actual = memory * self._actual + np.bincount(forecast.kinds, credible, 2 * KINDS)
-        self._expected = memory * self._expected + np.bincount(forecast.kinds, expected, 2 * KINDS)
+        weights = np.minimum(bits / credible, 1) ** 2
+        self._actual = _MEMORY * self._actual + np.bincount(forecast.kinds, weights * credible, 2 * KINDS)
+        self._expected = _MEMORY * self._expected + np.bincount(forecast.kinds, weights * expected, 2 * KINDS)
         # A kind of which little has been seen goes half the way with the others.
         common = np.sqrt((self._actual.sum() + self._prior) / (self._expected.sum() + self._prior))
         self._ratios = (self._actual + self._prior * common) / (self._expected + self._prior)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mvcodec.core.errors import InputError
 from mvcodec.encoder.rate.buffers import Buffer
-from mvcodec.encoder.rate.forecast import SETTINGS, Curves, Forecast, at, setting_at
+from mvcodec.encoder.rate.forecast import BETWEEN, SETTINGS, Curves, Forecast, at, setting_at
 
 PassLog = list[NDArray[np.float32]]
 """For each access unit, in coding order, a curve that goes through what it really took."""
@@ -34,7 +34,7 @@ class OnePass:
 
     def __init__(self, bits_per_unit: float, keyint: int) -> None:
         self._per_unit, self._keyint = bits_per_unit, keyint
-        self._started = 0
+        self._started, self._affordable = 0, 0.0
         self._past, self._anchor = np.zeros(len(SETTINGS)), np.zeros(len(SETTINGS))
         self._recent: deque[Curves] = deque(maxlen=_RECENT)
 
@@ -53,7 +53,10 @@ class OnePass:
                 ahead + future, due - spent + self._per_unit * (_SCENE_GOES_ON + _SLACK * self._started)
             )
             repayable = _REPAYABLE * np.sum(totals[(len(totals) + 1) // 2 :][-_RECENT:], axis=0)
-            setting = max(steady, setting_at(ahead - repayable, (1 + _SLACK) * due - spent))
+            # No more is borrowed than could be paid back. B pictures alone cannot do that, and keep to their key.
+            affordable = setting_at(ahead - repayable, (1 + _SLACK) * due - spent)
+            self._affordable = min(affordable, self._affordable) if upcoming[0].kinds[0] >= BETWEEN else affordable
+            setting = max(steady, self._affordable)
         self._started, self._past = self._started + 1, self._past + totals[0]
         if upcoming[0].is_anchor:
             self._anchor = totals[0]

@@ -13,20 +13,9 @@ from mvcodec.core.syntax.levels import LEVELS
 from mvcodec.core.syntax.nal import NalType, split_nal_units
 from mvcodec.core.syntax.sps import read_sps, write_sps
 from tests.support.footage import ffmpeg, i420, needs_ffmpeg
-from tests.support.roundtrip import Coded, confirm, encode, noise, synthetic
+from tests.support.roundtrip import Coded, black, confirm, encode, joined, noise, synthetic
 
 LEVEL_NAMES = [level.name for level in LEVELS]
-
-
-def black(views, count):
-    frame = mvcodec.Frame(
-        *(np.full_like(plane, value) for plane, value in zip(views[0][0], (16, 128, 128), strict=True))
-    )
-    return [[frame] * count for _ in views]
-
-
-def joined(*clips):
-    return [sum(parts, []) for parts in zip(*clips, strict=True)]
 
 
 def random_case(seed):

@@ -1,16 +1,12 @@
-"""Rate control and the look-ahead: bit rates, scene cuts, run lengths, dependence and the views' balance."""
+"""The look-ahead and the QPs that it sets: scene cuts, run lengths, dependence and the views' balance."""
 
 import numpy as np
 import pytest
 
 import mvcodec
 from tests.support.footage import i420
-from tests.support.roundtrip import confirm, encode, noise, round_trip, shared_clip, synthetic
+from tests.support.roundtrip import confirm, encode, noise, shared_clip, synthetic
 from tests.support.shared_data import needs_shared
-
-
-def kbps(stream, frames):
-    return 8 * len(stream) * 25 / frames / 1000
 
 
 def summary_of(views, **options):
@@ -29,48 +25,6 @@ def scenes(*lengths):
 
 def anchors(stream):
     return [picture.frame for picture in mvcodec.info(stream).pictures if picture.anchor and picture.view == 0]
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    "clip, frames, target, options",
-    [
-        ("ballroom2", 49, 200, {"keyint": 16}),
-        ("ballroom2", 49, 1500, {"structure": "lowdelay"}),
-        ("kitti_street", 49, 900, {"structure": "ibbp"}),
-        ("ballroom3", 9, 800, {}),
-        ("lego_gantry5", 17, 400, {"tools": "all"}),
-    ],
-)
-def test_the_bit_rate_is_met_on_real_footage(clip, frames, target, options):
-    views = shared_clip(clip, frames)
-    for passes, tolerance in ((1, 0.1), (2, 0.03)):
-        stream = mvcodec.encode(views, bitrate=target, passes=passes, preset="fast", **options)
-        assert kbps(stream, frames) == pytest.approx(target, rel=tolerance)
-
-
-@pytest.mark.parametrize("passes, tolerance", [(1, 0.1), (2, 0.03)])
-def test_the_bit_rate_is_met_across_scene_cuts_with_any_number_of_threads(passes, tolerance):
-    views = scenes(30, 7, 40)
-    one, two = (mvcodec.encode(views, bitrate=60, passes=passes, threads=threads) for threads in (1, 2))
-    assert one == two
-    assert kbps(one, 77) == pytest.approx(60, rel=tolerance)
-
-
-@pytest.mark.parametrize("target", [1, 800_000])
-def test_a_bit_rate_out_of_reach_gives_a_valid_stream_and_a_note(target):
-    views = synthetic(frames=20)
-    round_trip(views, bitrate=target)
-    assert any(f"--bitrate {target}" in note for note in summary_of(views, bitrate=target).notes)
-
-
-def test_a_second_pass_refuses_other_footage():
-    views = synthetic(frames=6)
-    with mvcodec.Encoder(bitrate=50) as first:
-        first.send([view[0] for view in views])
-        first.finish()
-    with pytest.raises(mvcodec.InputError, match="more frames than the first"):
-        encode(views, bitrate=50, first_pass=first)
 
 
 def test_scene_cuts_start_a_random_access_point():

@@ -76,3 +76,17 @@ def noise(width, height, views, frames, seed=0, levels=range(256)):
         [mvcodec.Frame(*(random.choice(levels, shape).astype(np.uint8) for shape in shapes)) for _ in range(frames)]
         for _ in range(views)
     ]
+
+
+def faded(frame, gain):
+    """Towards black, which it is at a gain of 0."""
+    levels = zip(frame, (16.0, 128.0, 128.0), strict=True)
+    return mvcodec.Frame(*((zero + gain * (plane - zero)).clip(0, 255).astype(np.uint8) for plane, zero in levels))
+
+
+def black(views, count):
+    return [[faded(view[0], 0)] * count for view in views]
+
+
+def joined(*clips):
+    return [sum(parts, []) for parts in zip(*clips, strict=True)]
