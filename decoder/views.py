@@ -22,6 +22,8 @@ class ViewState:
         self.references: ReferenceBuffer[DecodedPicture] = ReferenceBuffer()
         self.latest: DecodedPicture | None = None
         self._order = OrderCounter()
+        self._tuned_in = False
+        """Whether decoding began after the last IDR picture, so that markings may name frames that never came."""
         self._unreliable = False
         """Whether the references may differ from the encoder's."""
         self._random_access: DecodedPicture | None = None
@@ -51,8 +53,9 @@ class ViewState:
         if lost_frames and not header.sps.gaps_in_frame_num_value_allowed_flag:
             self._unreliable = True
             picture.problems.append(f"frame_num skips {lost_frames} reference picture{'s' * (lost_frames > 1)}")
+        self._tuned_in |= random_access and self.latest is None
         if header.is_idr:
-            self._unreliable, self._random_access = False, None
+            self._unreliable, self._random_access, self._tuned_in = False, None, False
         elif random_access and (self._unreliable or ours):
             self._random_access = picture
         elif self._random_access and picture.poc > self._random_access.poc:
@@ -76,7 +79,7 @@ class ViewState:
                         entries += [_cross_entry(picture, reference, others) for reference in references]
                 previous = PlannedSlice(coded, picture.resolve(lists, coded.header))
             picture.slices.append(previous)
-        self._unreliable |= not self._mark(part.header, picture, picture.order)
+        self._unreliable |= not self._mark(part.header, picture, picture.order) and not self._tuned_in
         self.latest = picture
 
     def _mark(self, header: SliceHeader, picture: DecodedPicture | None, order: PictureOrder | None) -> bool:

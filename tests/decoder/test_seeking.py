@@ -59,11 +59,14 @@ def test_open_and_closed_gops_in_every_kind_of_file(tmp_path, decoded, name, clo
 
 @needs_ffmpeg
 @pytest.mark.parametrize("settings", ["open-gop=1", "intra-refresh=1", "interlaced=1:open-gop=1", "repeat-headers=0"])
-def test_streams_from_x264(tmp_path, settings):
+def test_streams_from_x264(tmp_path, decoded, settings):
     path = tmp_path / ("a.mp4" if "headers" in settings else "a.264")
     source = ["-f", "lavfi", "-i", "testsrc2=s=64x64:d=2", "-pix_fmt", "yuv420p"]
     ffmpeg(*source, "-c:v", "libx264", "-x264-params", f"keyint=10:b-adapt=0:{settings}", path)
     assert_any_frame(path)
+    opened = mvcodec.open(path, threads=1)
+    decoded.clear()
+    assert not opened[45].damaged and (len(decoded) < 25) == ("refresh" not in settings)
 
 
 @pytest.mark.parametrize("lost", [5, 10, 11, 16])
