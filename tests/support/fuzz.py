@@ -27,7 +27,7 @@ from mvcodec.core.errors import MvcodecError
 from mvcodec.core.syntax.bits import SyntaxWriter
 from mvcodec.core.syntax.nal import START_CODE, NalSplitter, NalType, NalUnit
 from mvcodec.core.syntax.pps import read_pps, write_pps
-from mvcodec.core.syntax.research import unwrap
+from mvcodec.core.syntax.research import standard_type, unwrap
 from mvcodec.core.syntax.sei import read_sei, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideKind, unpack_side_data
 from mvcodec.core.syntax.slice_header import Marking, Modification, SliceType, walk_slice_header
@@ -43,6 +43,8 @@ SECONDS_CAP = 20
 """Of CPU time. A case that waits forever is stopped after ten times as long."""
 
 NUMBERS = [0, 1, 2, 3, 4, 5, 6, 7, 12, 15, 16, 17, 25, 31, 32, 51, 127, 255, 1023, 65535, -1, -2, -12, -26, -128]
+SLICE_TYPES = {NalType.SLICE, NalType.IDR_SLICE, NalType.SLICE_EXTENSION}
+KEPT_SLICES = [1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 5, 6, 6, 8, 10, 14, 1000]
 
 
 def flip_bits(rng, data):
@@ -140,7 +142,10 @@ class Corpus:
         self.slices = {s.rbsp: s for unit in units for p in unit.pictures.values() for s in p.slices.values()}
 
     def case(self, rng):
+        """Most cases keep only a stream's first few slices, which makes them several times as quick."""
         units = list(rng.choice(self.streams))
+        slices = [index for index, data in enumerate(units) if standard_type(data) in SLICE_TYPES]
+        del units[slices[: rng.choice(KEPT_SLICES)][-1] + 1 :]
         for _ in range(rng.choice([1, 1, 1, 2, 3, 10])):
             index, choice = rng.randrange(rng.choice([len(units), len(units), min(len(units), 5)])), rng.random()
             if choice < 0.3:
