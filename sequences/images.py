@@ -1,9 +1,10 @@
 """Still pictures, and videos made of them."""
 
 import re
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -54,11 +55,33 @@ def find_images(source: Path) -> list[Path]:
     return sorted(pictures, key=lambda path: (natural_key(path), path))
 
 
+class _Silence:
+    """Ignores warnings while any thread is inside. Python's own context goes wrong if threads leave it out of turn."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._stack = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._stack.enter_context(warnings.catch_warnings(action="ignore"))
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._stack.close()
+
+
+_silence = _Silence()
+
+
 @contextmanager
 def _open_image(path: Path) -> Iterator["Image"]:
     from PIL import Image
 
-    with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
+    with open(path, "rb") as file, _silence:
         try:
             with Image.open(file) as image:
                 check_size(str(path), *image.size)

@@ -16,8 +16,8 @@ from mvcodec.encoder.chunks import job
 from mvcodec.encoder.chunks.cutting import cut_footage, footage_of
 from mvcodec.encoder.chunks.folder import CodedChunk, WorkFolder
 from mvcodec.encoder.instant import Instant
-from tests.support.footage import i420, load, save
-from tests.support.roundtrip import Coded, confirm, synthetic
+from tests.support.footage import ffmpeg, i420, load, needs_ffmpeg, save
+from tests.support.roundtrip import Coded, confirm, noise, synthetic
 from tests.support.shared_data import GOLDEN
 
 SHORT = {"chunk_seconds": 0.32, "threads": 1}
@@ -88,6 +88,7 @@ def test_the_joined_stream_is_one_stream(options, tmp_path):
         assert max(errors) < 8
     assert encode(tmp_path, views, "again.264", **options | {"work": tmp_path / "other", "threads": 3})[0] == stream
     if "tools" not in options:
+        assert mvcodec.check(stream).broken == []
         confirm("ffmpeg", Coded(stream, recon))
         confirm("jm", Coded(stream, recon))
 
@@ -131,6 +132,26 @@ def test_a_bit_rate_goes_to_the_chunks_that_need_it(passes, tmp_path):
     sizes = np.diff([index for index in range(len(stream)) if stream.startswith(b"\0\0\1\x67", index)] + [len(stream)])
     assert summary.chunks == 2 and sizes[1] > 5 * sizes[0]
     assert summary.kbps() == pytest.approx(100, rel=0.03)
+
+
+@pytest.mark.parametrize("rate", [{"crf": 10}, {"bitrate": 180}], ids=str)
+def test_a_peak_rate_holds_across_the_joins(rate, tmp_path):
+    stream, summary = encode(tmp_path, noise(64, 48, 2, 40), maxrate=200, bufsize=100, **rate)
+    assert summary.chunks == 5 and 150 < summary.kbps() < 200 + 100 / 1.6
+    assert mvcodec.check(stream).broken == []
+
+
+@needs_ffmpeg
+def test_a_joined_file_keeps_its_sound_and_seeks_around_the_joins(tmp_path):
+    sources = "-f lavfi -i testsrc2=s=128x48:r=25 -f lavfi -i sine -t 0.96 -c:v ffv1 -c:a flac"
+    ffmpeg(*sources.split(), tmp_path / "in.mkv")
+    assert encode(tmp_path, [tmp_path / "in.mkv"], "out.mkv", packing="side-by-side")[1].chunks == 3
+    sounds = [ffmpeg("-i", tmp_path / name, "-vn", "-f", "s16le", "-") for name in ("in.mkv", "out.mkv")]
+    assert sounds[0] == sounds[1] != b""
+    base_view = mvcodec.decode(tmp_path / "out.mkv", strict=True)[0]
+    for index in (7, 8, 9, 15, 16, 23):
+        found = ffmpeg("-ss", index / 25, "-i", tmp_path / "out.mkv", "-frames:v", 1, "-f", "rawvideo", "-")
+        assert found == i420(base_view[index : index + 1])
 
 
 def test_an_encode_that_is_killed_resumes_and_gives_the_same_bytes(tmp_path):

@@ -3,6 +3,7 @@
 import os
 import random
 import threading
+import warnings
 from contextlib import suppress
 from fractions import Fraction
 
@@ -15,6 +16,7 @@ from mvcodec.core.errors import InputError
 from mvcodec.sequences.colour import rgb_to_frame
 from mvcodec.sequences.raw import parse_name
 from mvcodec.sequences.reading import open_views
+from mvcodec.sequences.synthetic import SyntheticClip
 from mvcodec.sequences.video import ReadOptions, parse_rate
 from tests.support.footage import CLIP, ffmpeg, i420, largest_difference, load, needs_ffmpeg, save
 
@@ -264,3 +266,12 @@ def test_fuzzed_y4m_files_and_names_are_read_or_refused(tmp_path):
         with pytest.raises(InputError):
             load(tmp_path / name)
     assert read > 300
+
+
+@pytest.mark.parametrize("pattern", ["view{view}.y4m", "view{view}_%02d.png"])
+def test_threads_read_the_same_frames(pattern, tmp_path):
+    save(tmp_path / pattern, SyntheticClip(32, 16, 2, 12))
+    views = open_views([str(tmp_path / pattern.format(view=view)) for view in (0, 1)], ReadOptions(start=2, frames=9))
+    expected, filters, views.threads = [i420(frames) for frames in views], list(warnings.filters), 4
+    assert len(expected) == 9 and [i420(frames) for frames in views] == expected
+    assert warnings.filters == filters
