@@ -23,6 +23,7 @@ from mvcodec.encoder.plan.structure import Structure, Unit
 from mvcodec.encoder.plan.views import Dependencies, ViewPlan
 from mvcodec.encoder.presets import settings_of
 from mvcodec.encoder.rate.control import RateControl
+from mvcodec.encoder.rate.peaks import Joins
 from mvcodec.encoder.rate.steering import PassLog
 from mvcodec.encoder.tools import plan_tools
 
@@ -39,8 +40,7 @@ class Part(NamedTuple):
     """Says that the frames are only a part of a stream."""
 
     first_frame: int
-    fullness: tuple[float, float]
-    """The shares of the decoder's buffers that are filled at the start, and that must be at the end."""
+    joins: Joins
     receive: Callable[[CodedUnit], object]
 
 
@@ -83,7 +83,7 @@ class StreamEncoder:
         self._part = part
         affordable = _affordable(columns * rows * len(plans))
         self._packer = Packer(sets, headers, min(_CHECKSUM_GROUP, affordable))
-        self._rate = RateControl(limits, plans, self._packer, first_pass, part.fullness if part else (1.0, 0.0))
+        self._rate = RateControl(limits, plans, self._packer, first_pass, part.joins if part else None)
         self._most_in_flight = min(6 * (self._tasks.threads - 1), affordable)
         self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Task[CodedSlices]]]] = deque()
         self._side_in_force: dict[SideKind, SideData] = {}

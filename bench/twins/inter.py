@@ -58,8 +58,10 @@ def chroma(target: Ints, pairs: Ints, width: int, height: int, x: int, y: int, c
                 target[row, 2 * column + which] = summed >> 6
 
 
-def half_planes(full: Ints, across: Ints, down: Ints, centre: Ints, _: Ints, width: int, height: int) -> None:
-    for y in range(-32, height + 32):
+def half_planes(
+    full: Ints, across: Ints, down: Ints, centre: Ints, _: Ints, width: int, height: int, first: int, end: int
+) -> None:
+    for y in range(first, end):
         for x in range(-32, width + 32):
             across[y, x] = half_sample(full, width, height, 2 * x + 1, 2 * y)
             down[y, x] = half_sample(full, width, height, 2 * x, 2 * y + 1)
@@ -116,6 +118,11 @@ def _displaced_block(plane: int, from_planes: bool, dice: Dice) -> list[Argument
     return [dice.block(), reference, x, y, *dice.pick(PARTS)]
 
 
+def _rows_of_a_picture(dice: Dice) -> list[Argument | int]:
+    picture = dice.picture(dice.pick([1, 2]), 1, half_planes=True)
+    return [whole(picture), dice.pick([-32, -32, 8]), dice.pick([48, 48, 9])]
+
+
 def _two_predictions(dice: Dice) -> list[Argument | int]:
     return [dice.block(), dice.block(stride=16), dice.pick([16, 8, 4]), dice.pick([16, 8, 4, 2])]
 
@@ -152,8 +159,8 @@ CASES = [
     ),
     Case(
         "half planes of 80x80",
-        interpolation.make_half_planes,
-        lambda dice: [whole(dice.picture(1, dice.pick([1, 2]), half_planes=True))],
+        interpolation.make_half_rows,
+        _rows_of_a_picture,
         half_planes,
     ),
     Case("average 16x16", inter.average_block, _two_predictions, average, _numpy_average, ("avg_16x16",)),

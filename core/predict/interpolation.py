@@ -243,7 +243,6 @@ def make_half_rows(picture: Picture, first: int, end: int) -> None:
         _half_row(picture.luma + y * picture.stride, picture.stride, picture.half_plane_step, picture.width, sums)
 
 
-@kernel
 def make_half_planes(picture: Picture) -> None:
     """Fill the three half-sample planes of a finished picture, as far out as any block reads."""
     make_half_rows(picture, -HALF_BORDER, picture.height + HALF_BORDER)

@@ -21,9 +21,10 @@ from mvcodec.encoder.instant import Instant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.packer import CodedUnit
 from mvcodec.encoder.plan.views import ViewPlan
+from mvcodec.encoder.rate.peaks import Joins
 from mvcodec.encoder.stream import Part, StreamEncoder
 
-JOIN_FULLNESS = 0.8
+JOIN_FULLNESS = 0.5
 """With a peak rate, a chunk leaves the decoder's buffers at least this full, and the next counts on no more."""
 
 
@@ -60,7 +61,8 @@ class ChunkJob:
             units.append(unit)
             advance(1)
 
-        fullness = JOIN_FULLNESS if self.chunk.first else 1.0, 0.0 if self.is_last else JOIN_FULLNESS
+        first, end = self.chunk.first, self.chunk.end
+        joins = Joins(JOIN_FULLNESS if first else None, 0.0 if self.is_last else JOIN_FULLNESS, end - first)
         with StreamEncoder(
             self.format,
             self.plans,
@@ -68,7 +70,7 @@ class ChunkJob:
             headers=self.headers,
             first_pass=None if self.first_pass is None else list(self.first_pass),
             keeps_recon=False,
-            part=Part(self.chunk.first, fullness, receive),
+            part=Part(first, joins, receive),
         ) as encoder:
             for index, instant in enumerate(instants):
                 encoder.send(instant.frames, instant.side if index else instant.in_force)

@@ -16,7 +16,7 @@ from mvcodec.encoder.plan.views import ViewPlan
 from mvcodec.encoder.rate import forecast
 from mvcodec.encoder.rate.buffers import COARSEST
 from mvcodec.encoder.rate.forecast import Calibration, Forecast, at
-from mvcodec.encoder.rate.peaks import PeakGuard
+from mvcodec.encoder.rate.peaks import Joins, PeakGuard
 from mvcodec.encoder.rate.steering import OnePass, PassLog, SecondPass
 
 CASCADE = [1, 3, 4, 5, 6]
@@ -64,14 +64,13 @@ class RateControl:
         plans: Sequence[ViewPlan],
         overhead: Overhead,
         first_pass: PassLog | None,
-        fullness: tuple[float, float],
+        joins: Joins | None,
     ) -> None:
-        """`fullness` has the shares of the buffers that are filled at the start, and that must be at the end."""
         options = self._options = limits.options
         self._plans, self._overhead, self._slices = plans, overhead, options.slices
         self._setting = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None)
         self._key_setting = self._setting
-        self._guard = PeakGuard(limits, overhead.reserve, overhead.most_padding, fullness) if limits.peaks else None
+        self._guard = PeakGuard(limits, overhead.reserve, overhead.most_padding, joins) if limits.peaks else None
         self._per_unit = 1000 * (options.bitrate or 0) / limits.demands.fps
         self._steering: OnePass | SecondPass | None = None
         if self._per_unit and first_pass:
@@ -135,7 +134,7 @@ class RateControl:
         if self._guard:
             wanted, setting = setting, self._guard.setting_for(setting, ahead, pending, is_ending)
             self._held_back += setting > wanted
-            most_bits = self._guard.limits_for(ahead[0], setting, len(ahead) - 1 if is_ending else None).tolist()
+            most_bits = self._guard.limits_for(ahead[0], setting).tolist()
         self._in_flight.append(_Started(own[0], used[0], setting))
         self._in_scene = 1 if own[0].starts_scene else self._in_scene + 1
         self._key_setting = setting if is_key else self._key_setting

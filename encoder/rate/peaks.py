@@ -6,6 +6,7 @@ safe even if all those still being coded use up theirs. One that exceeds it is c
 
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,18 +25,30 @@ _KEPT_FOR_THE_UNSEEN = 0.4
 """How full the buffer is to be at the end of the look-ahead."""
 _LIMIT_FACTOR, _LIMIT_SHARE = 2.5, 0.1
 """A unit's limit, if there is room: this many times its forecast, and this share of the buffer."""
+_PLANNED_SAVING, _FORCED_SAVING = 0.1, 0.5
+"""To fill the buffer for a join, the forecasts and the limits count on saving these shares of the peak rate."""
 _BISECTIONS = 9
+
+
+class Joins(NamedTuple):
+    """For a part of a longer stream: the shares of the buffers that are filled at its start, and must be at its end."""
+
+    start: float | None
+    """None for the first part."""
+    end: float
+    length: int
+    """In access units."""
 
 
 class PeakGuard:
     """`setting_for` and `limits_for` each unit in coding order, then `spent` for each, in the same order."""
 
-    def __init__(self, limits: Limits, reserve: int, padding: int, fullness: tuple[float, float]) -> None:
+    def __init__(self, limits: Limits, reserve: int, padding: int, joins: Joins | None) -> None:
         """`reserve` bits are held back throughout and `padding` at the start; see `Packer` and `RateControl`."""
-        self._limits, self._reserve, self._final_share = limits, reserve, fullness[1]
-        self.buffers = [Buffer(peak, limits.demands.fps, fullness[0]) for peak in limits.peaks]
+        self._limits, self._reserve, self._joins = limits, reserve, joins or Joins(None, 0.0, 0)
+        self.buffers = [Buffer(peak, limits.demands.fps, self._joins.start or 1.0) for peak in limits.peaks]
         for buffer in self.buffers:
-            buffer.fullness -= padding
+            buffer.fullness -= padding * (self._joins.start is None)
         self._in_flight: deque[tuple[Bits, float]] = deque()
         """The limits of each unit, and its other bits."""
         self._count = 0
@@ -70,14 +83,13 @@ class PeakGuard:
             low, high = (low, middle) if is_safe(middle) else (middle, high)
         return high
 
-    def limits_for(self, forecast: Forecast, setting: float, units_left: int | None) -> Bits:
-        """The most that each picture may take. `units_left` counts those after this one, once that is known."""
+    def limits_for(self, forecast: Forecast, setting: float) -> Bits:
+        """The most that each picture may take."""
         expected = at(forecast.curves, setting)
         limits = np.minimum(self._generous(expected), self._most_picture_bits() - forecast.other_bits - self._reserve)
         for buffer in self.buffers:
             views, room = buffer.peak.views, self._room(buffer, forecast)
-            if units_left is not None:  # Half of what arrives by the end is left to those units.
-                room -= max(self._final_share * buffer.size - buffer.refill * (1 + units_left / 2), 0)
+            room -= max(self._owed(buffer, 1, _FORCED_SAVING) - buffer.refill - _FLOOR * buffer.size, 0)
             if limits[views].sum() > room:
                 shares = expected[views] + 0.1 * expected[views].mean()
                 limits[views] = np.minimum(limits[views], max(room, 0) * shares / shares.sum())
@@ -90,12 +102,15 @@ class PeakGuard:
         for buffer in self.buffers:
             if is_anchor:
                 buffer.start_period()
-            if not buffer.take(bits[buffer.peak.views].sum() + other_bits + self._reserve):
+            has_arrived = buffer.take(bits[buffer.peak.views].sum() + other_bits + self._reserve)
+            buffer.fullness = min(buffer.fullness + self._reserve, buffer.size)
+            if not has_arrived or (
+                self._count + 1 == self._joins.length and buffer.fullness < self._owed_at_end(buffer)
+            ):
                 raise InputError(
                     f"{buffer.peak.rate / 1000:g} kbit/s with a buffer of {buffer.peak.size / 1000:g} kbit cannot "
                     f"carry access unit {self._count} at any quality; raise --maxrate, --bufsize or --level"
                 )
-            buffer.fullness = min(buffer.fullness + self._reserve, buffer.size)
         self._count += 1
 
     def _most_picture_bits(self) -> float:
@@ -109,6 +124,14 @@ class PeakGuard:
         """What is certain to be there for the next unit's pictures."""
         return _fullness_after(buffer, self._in_flight) - _FLOOR * buffer.size - self._reserve - forecast.other_bits
 
+    def _owed_at_end(self, buffer: Buffer) -> float:
+        return self._joins.end * buffer.size
+
+    def _owed(self, buffer: Buffer, units: int, saving: float) -> float:
+        """What must be there after the next `units`, if the rest of a part saves this share of what arrives."""
+        later = self._joins.length - self._count - len(self._in_flight) - units
+        return self._owed_at_end(buffer) - saving * buffer.refill * later if self._joins.end else 0.0
+
     def _lasts(self, buffer: Buffer, fullness: float, unit_bits: NDArray[np.float64], is_ending: bool) -> bool:
         start = fullness
         for bits in unit_bits.tolist():
@@ -117,9 +140,12 @@ class PeakGuard:
             fullness = buffer.after(fullness, bits)
             if fullness == buffer.size:  # Saving bits now would be of no use to what comes later.
                 return True
-        if is_ending:
-            return not self._final_share or fullness >= min(self._final_share + _PLANNED_FLOOR, 1) * buffer.size
-        return fullness >= min(_KEPT_FOR_THE_UNSEEN * buffer.size, start + buffer.refill * len(unit_bits) / 4)
+        margin = _PLANNED_FLOOR * min(buffer.size, buffer.refill * self._joins.length) + self._reserve
+        if self._joins.end and fullness < self._owed(buffer, len(unit_bits), _PLANNED_SAVING) + margin:
+            return False
+        return is_ending or fullness >= min(
+            _KEPT_FOR_THE_UNSEEN * buffer.size, start + buffer.refill * len(unit_bits) / 4
+        )
 
 
 def _fullness_after(buffer: Buffer, units: Sequence[tuple[Bits, float]]) -> float:

@@ -134,10 +134,11 @@ def test_a_bit_rate_goes_to_the_chunks_that_need_it(passes, tmp_path):
     assert summary.kbps() == pytest.approx(100, rel=0.03)
 
 
-@pytest.mark.parametrize("rate", [{"crf": 10}, {"bitrate": 180}], ids=str)
+@pytest.mark.parametrize("rate", [{"crf": 10, "bufsize": 100}, {"bitrate": 170}, {"qp": 10, "bufsize": 900}], ids=str)
 def test_a_peak_rate_holds_across_the_joins(rate, tmp_path):
-    stream, summary = encode(tmp_path, noise(64, 48, 2, 40), maxrate=200, bufsize=100, **rate)
-    assert summary.chunks == 5 and 150 < summary.kbps() < 200 + 100 / 1.6
+    """The last buffer takes far longer to fill than the look-ahead sees."""
+    stream, summary = encode(tmp_path, noise(64, 48, 2, 96), maxrate=200, chunk_seconds=1.28, preset="veryfast", **rate)
+    assert summary.chunks == 3 and summary.kbps() > 160
     assert mvcodec.check(stream).broken == []
 
 
