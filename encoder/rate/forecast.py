@@ -15,7 +15,7 @@ SETTINGS = np.arange(-15.0, 85.0, 3.0)
 INTRA, KEY, BETWEEN, LEAF, KINDS = range(5)
 """The kinds of picture. Those between key pictures are leaves if nothing is predicted from them in time."""
 
-MODEL = np.array([[282, 5.78, 1.37], [359, 5.90, 1.47], [471, 6.34, 1.56], [471, 6.34, 1.56]])
+MODEL = np.array([[180, 5.34, 1.39], [335, 6.21, 1.45], [600, 6.84, 1.46], [600, 6.66, 1.57]])
 """For each kind of picture: a, log2(b) and g. A block whose cost is c quantiser steps takes a log2(1 + (c / b) ** g)
 bits. `python -m mvcodec.bench.rate_model` fits them. They are only where `Calibration` starts from."""
 
