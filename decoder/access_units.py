@@ -264,7 +264,7 @@ class AccessUnitReader:
         """A delimiter does not part two views: streams merged from a track for each view have one between them."""
         last_view, last = next(reversed(self._unit.pictures.items()))
         if view != last_view:
-            return view < last_view or _differ_in_time(header, last.header)
+            return view < last_view or differ_in_time(header, last.header)
         parted = self._at_boundary or (header.first_mb_in_slice == 0 and 0 in last.slices)
         return parted or header.sps != last.header.sps or picture_key(header) != picture_key(last.header)
 
@@ -294,7 +294,7 @@ def picture_key(header: SliceHeader) -> tuple:
     return header.frame_num, header.nal_ref_idc == 0, header.is_idr, header.idr_pic_id, order, structure
 
 
-def _differ_in_time(first: SliceHeader, second: SliceHeader) -> bool:
+def differ_in_time(first: SliceHeader, second: SliceHeader) -> bool:
     """Whether pictures of two views cannot be of one instant, as happens when the slices between them are lost."""
     if first.parity != second.parity:
         return True

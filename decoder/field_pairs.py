@@ -9,7 +9,7 @@ from mvcodec.core.order import PictureOrder
 from mvcodec.core.syntax.bits import SyntaxReader
 from mvcodec.core.syntax.slice_header import SliceHeader
 from mvcodec.core.syntax.timing import PictureTiming
-from mvcodec.decoder.access_units import AccessUnit
+from mvcodec.decoder.access_units import AccessUnit, differ_in_time
 
 _ORDER_OF_PIC_STRUCT: dict[int, FieldOrder] = {3: "top", 4: "bottom", 5: "top", 6: "bottom"}
 """Table D-1. Every other value that a frame can have shows it as a whole."""
@@ -20,36 +20,50 @@ def is_second_field(first: SliceHeader, second: SliceHeader) -> bool:
     return (
         {first.parity, second.parity} == {0, 1}
         and second.frame_num == (0 if first.resets_references else first.frame_num)
-        and bool(first.nal_ref_idc) == bool(second.nal_ref_idc)
+        and (first.nal_ref_idc != 0 or second.nal_ref_idc == 0)
         and not (second.is_idr or second.resets_references)
     )
 
 
 class FieldPairer:
-    """Passes frames on, and holds a field back until the next access unit shows whether it completes the frame."""
+    """Passes frames on, and holds fields back until the next access unit shows whether it is of the same frame.
+
+    The standard sends the first field of every view before any second field. Where the views were merged from separate
+    tracks a frame at a time, both fields of the base view come first, and the others' join them afterwards.
+    """
 
     def __init__(self) -> None:
-        self._first: AccessUnit | None = None
+        self._fields: list[AccessUnit] = []
 
     def feed(self, units: Iterable[AccessUnit]) -> Iterator[AccessUnit]:
         """Yield one unit for each frame. A field without a partner counts as a frame."""
         for unit in units:
-            first, self._first = self._first, None
-            if first and _belong_together(first, unit):
-                yield _joined(first, unit)
+            if self._fields and self._add(unit):
                 continue
-            if first:
-                yield first
+            yield from self.finish()
             if unit.header.field_pic_flag:
-                self._first = unit
+                self._fields = [unit]
             else:
                 yield unit
 
     def finish(self) -> Iterator[AccessUnit]:
-        """Yield the field that is held, if there is one."""
-        first, self._first = self._first, None
-        if first:
-            yield first
+        """Yield the frame whose fields are held, if there is one."""
+        fields, self._fields = self._fields, []
+        if fields:
+            yield _joined(*fields) if len(fields) == 2 else fields[0]
+
+    def _add(self, unit: AccessUnit) -> bool:
+        if unit.follows_end_of_sequence:
+            return False
+        if len(self._fields) == 1 and _belong_together(self._fields[0], unit):
+            self._fields.append(unit)
+            return True
+        for field in self._fields:
+            if min(unit.pictures) > max(field.pictures) and not differ_in_time(unit.header, field.header):
+                field.pictures |= unit.pictures
+                field.absorb(unit)
+                return True
+        return False
 
 
 def pair_fields(units: Iterable[AccessUnit]) -> Iterator[AccessUnit]:
@@ -60,19 +74,20 @@ def pair_fields(units: Iterable[AccessUnit]) -> Iterator[AccessUnit]:
 
 
 def _belong_together(first: AccessUnit, second: AccessUnit) -> bool:
-    shared = [(picture, second.pictures[view]) for view, picture in first.pictures.items() if view in second.pictures]
-    if not shared or second.follows_end_of_sequence or any(a.header.sps != b.header.sps for a, b in shared):
+    view = min(first.pictures.keys() & second.pictures.keys(), default=None)
+    if view is None:
         return False
-    return is_second_field(shared[0][0].header, shared[0][1].header)
+    earlier, later = first.pictures[view].header, second.pictures[view].header
+    return earlier.sps == later.sps and is_second_field(earlier, later)
 
 
 def _joined(first: AccessUnit, second: AccessUnit) -> AccessUnit:
-    """A view that has lost one of its fields gets a picture without slices for it."""
+    """A view that has lost one of its fields, or whose fields do not fit, gets a picture without slices instead."""
     pictures = {}
     for view in sorted(first.pictures.keys() | second.pictures.keys()):
-        sps = (first.pictures.get(view) or second.pictures[view]).header.sps
-        pictures[view], later = (unit.pictures.get(view) or unit.stand_in(sps) for unit in (first, second))
-        pictures[view].second_field = later
+        pictures[view] = first.pictures.get(view) or first.stand_in(second.pictures[view].header.sps)
+        sps, later = pictures[view].header.sps, second.pictures.get(view)
+        pictures[view].second_field = later if later and later.header.sps == sps else second.stand_in(sps)
     first.pictures, second.recovery_point = pictures, None
     first.absorb(second)
     return first

@@ -127,15 +127,15 @@ class PictureInfo:
     reference_units: list[tuple[int, int]] = field(repr=False)
     """The access unit and the view of each picture that it is predicted from."""
     blocks: BlockMaps | None = field(default=None, repr=False)
+    frame: int = 0
+    """Its place in output order. `mvcodec.info` fills in this and the next."""
+    references: list[tuple[int, int]] = field(default_factory=list)
+    """The frame and the view of each picture that it is predicted from."""
     structure: str = "frame"
     """How it is coded: "frame", "fields", "MBAFF", or "field" for a field without a partner."""
     bins: int = 0
     """With `count_bins`: how many bins CABAC decoded (7.4.2.10), and the most bits of one macroblock."""
     largest_macroblock: int = 0
-    frame: int = 0
-    """Its place in output order. `mvcodec.info` fills in this and the next."""
-    references: list[tuple[int, int]] = field(default_factory=list)
-    """The frame and the view of each picture that it is predicted from."""
 
 
 def analyse_picture(picture: DecodedPicture) -> PictureInfo:

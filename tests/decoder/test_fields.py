@@ -108,10 +108,12 @@ def test_a_field_without_a_partner_is_a_frame_with_its_rows_doubled(threads):
     assert (rows(units), faults) == ([(10, 20), (30, 30), (10, 30), (9, 9)], [])
 
 
-def test_a_field_is_predicted_from_the_same_field_of_another_view():
+@pytest.mark.parametrize("order", [(0, 2, 1, 3), (0, 1, 2, 3)], ids=["by field", "by view"])
+def test_a_field_is_predicted_from_the_same_field_of_another_view(order):
     further = [field(parity, sps=STEREO, view_id=4, **naming(5, 0)) for parity in (TOP, BOTTOM)]
-    decoded = clean(STEREO, field(TOP, 10), further[0], field(BOTTOM, 20), further[1])
-    assert rows(decoded) == rows(decoded, 1) == [(10, 20)]
+    frames = [*pair(10, 20), *further], [*pair(30, 40, 1), *pair(None, None, 1, sps=STEREO, view_id=4)]
+    decoded = clean(STEREO, *(slices[index] for slices in frames for index in order))
+    assert (rows(decoded), rows(decoded, 1)) == ([(10, 20), (30, 40)], [(10, 20), (10, 20)])
 
 
 @pytest.mark.parametrize("lost", [TOP, BOTTOM])
