@@ -20,7 +20,10 @@ def open_footage(sources: Iterable[Source], options: ReadOptions) -> Views:
     if options.packing is None and len(videos) == 1 and (packing := videos[0].packing):
         videos[0].conversions.append(f"is tagged {packing}, so it gives two views (--packing none keeps it whole)")
         options = replace(options, packing=packing)
-    return Views(videos, options)
+    views = Views(videos, options)
+    if options.all_views and views.count == 1:
+        videos[0].conversions.append("has only one view that can be found, in spite of --all-views")
+    return views
 
 
 def _widen(base: Video, options: ReadOptions) -> Video:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -30,13 +31,15 @@ class Presentation:
     right_first: bool = False
     """Whether the first half of a packed picture, or else the base view, is the right eye."""
 
-    @property
+    @cached_property
     def conversions(self) -> list[str]:
         """What `frame` does, as phrases."""
         return ["cropped as tagged"] * any(self.margins) + ["turned upright"] * (self._turn != (False, 1, 1))
 
     def format(self, coded: VideoFormat) -> VideoFormat:
         """The format in which pictures of the format `coded` are shown."""
+        if not (self.fps or self.sample_aspect or self.conversions):
+            return coded
         _, _, width, height = self._window(coded.width, coded.height)
         aspect = self.sample_aspect or coded.sample_aspect
         if self._turn[0]:
@@ -62,7 +65,7 @@ class Presentation:
             return 0, 0, width, height
         return left // 2 * 2, top // 2 * 2, (width - left - right) // 2 * 2, (height - top - bottom) // 2 * 2
 
-    @property
+    @cached_property
     def _turn(self) -> tuple[bool, int, int]:
         """Whether to transpose, and then the directions of the rows and of the columns."""
         a, b, _, c, d = (self.display_matrix or (1, 0, 0, 0, 1))[:5]

@@ -95,15 +95,20 @@ class ContainerStream(CodedStream):
         starts = mark or [None] * len(readers)
         base, *others = (_samples(self.title, reader, start) for reader, start in zip(readers, starts, strict=True))
         followers = [_Follower(samples) for samples in others]
-        is_first = True
+        is_first, first = True, next(base, None)
+        if first is None:
+            return
+        if not mark:
+            # The record's picture parameter sets follow those of the track, and precede any in the packets.
+            yield Piece(first.sets + self._record)
+        base = chain([first._replace(sets=b"")], base)
+        base = base if mark else tuned_in(base, lambda sample: sample.data)
         for _, group in groupby(base, lambda sample: sample.recording):
             samples: Iterator[_Sample] = group
-            opening = next(samples)
-            sets, samples = opening.sets, chain([opening._replace(sets=b"")], samples)
-            if not (mark and is_first):
-                # The record's picture parameter sets follow those of the track, and precede any in the packets.
-                yield Piece(sets + self._record * is_first)
-                samples = tuned_in(samples, lambda sample: sample.data)
+            if not is_first:
+                opening = next(samples)
+                yield Piece(opening.sets)
+                samples = tuned_in(chain([opening._replace(sets=b"")], samples), lambda sample: sample.data)
             for number, (sample, reach) in enumerate(self._with_reach(samples)):
                 if number == 0 and not is_first and NalType.IDR_SLICE not in nal_types(sample.data):
                     yield Piece(_END_OF_SEQUENCE)

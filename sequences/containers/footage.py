@@ -18,7 +18,7 @@ from mvcodec.core.frame import UNSPECIFIED, Frame, VideoFormat
 from mvcodec.sequences.colour import BT601, CENTRED, grey_frame, grey_levels, rgb_to_frame
 from mvcodec.sequences.containers.packets import PacketReader, open_container, track_key, video_tracks
 from mvcodec.sequences.containers.title import Title
-from mvcodec.sequences.containers.track import Track, stereo_tag
+from mvcodec.sequences.containers.track import ALL_VIEWS, Track, stereo_tag
 from mvcodec.sequences.planar import SampleLayout, find_layout
 from mvcodec.sequences.timing import Pacer
 from mvcodec.sequences.video import ReadOptions, Video
@@ -110,7 +110,7 @@ class ContainerVideo(Video):
             if context is None:
                 assert isinstance(packet.stream, VideoStream)
                 context = packet.stream.codec_context
-                context.options = {"view_ids": "-1"} if self.view_count > 1 else {}
+                context.options = ALL_VIEWS.copy() if self.view_count > 1 else {}
             packet.pts = None if timed.time is None else round(timed.time / base)
             for picture in self._decode(context, packet, has_begun):
                 has_begun = True

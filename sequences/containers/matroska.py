@@ -17,10 +17,11 @@ _LONGEST_TRACKS = 1 << 24
 
 
 def is_cut(path: Path) -> bool:
-    """Whether the segment reaches beyond the end of the file."""
+    """Whether the segment reaches beyond the end of the file, or its last cluster does if it was written to a pipe."""
     with open(path, "rb") as file:
         size = file.seek(0, SEEK_END)
-        return any(kind == _SEGMENT and end > size for kind, _, end in _elements(file, 0, size))
+        start, end = next(((first, last) for kind, first, last in _elements(file, 0, size) if kind == _SEGMENT), (0, 0))
+        return end > size or any(last > size for _, _, last in _elements(file, start, end))
 
 
 def track_header(path: Path, number: int) -> TrackHeader:

@@ -146,6 +146,8 @@ class PacketReader:
                             break
                         continue
                     start = None
+                    if clock.is_remnant(packet):
+                        continue
                     if not clock.advance(packet):
                         break
                     if clock.joins and is_whole and not self._dependent:
@@ -169,11 +171,16 @@ class _Clock:
         self._may_jump, self._limit = may_jump, clip.window[1] + _LONGEST_DELAY if clip.window else math.inf
         self.first, self.end = math.inf, -math.inf
         self._decoded: float | None = None
-        self._broken = False
+        self._broken, self._position = False, 0
 
     @property
     def length(self) -> float:
         return max(self.end + self.step - self.first, 0)
+
+    def is_remnant(self, packet: Packet) -> bool:
+        """Where joined recordings differ in their PIDs, FFmpeg gives the first one's last packet at the very end."""
+        position, self._position = self._position, max(self._position, packet.pos or 0)
+        return self._may_jump and packet.pos is not None and packet.pos < position
 
     def advance(self, packet: Packet) -> bool:
         """Take the next packet, and say whether the clip goes on."""
@@ -219,7 +226,7 @@ def _shortfall(path: Path, container: InputContainer, track: VideoStream, clip: 
     elif "mp4" in kind:
         cut = mp4.is_cut(path) or clock.count < len(track.index_entries)
     elif "matroska" in kind:
-        cut = matroska.is_cut(path) and declared - reached > clock.step / 2
+        cut = (not declared or declared - reached > clock.step / 2) and matroska.is_cut(path)
     elif kind == "avi":
         declared = float(track.frames * (track.time_base or 0))
         cut = _riff_is_cut(path) and declared - reached > clock.step / 2

@@ -45,6 +45,11 @@ STEREO_MODES = {
 }
 """Matroska's modes by FFmpeg's names: the packing, and whether the right eye is first. In a block both are coded."""
 
+ALL_VIEWS = {"view_ids": "-1"}
+"""The options with which FFmpeg decodes both layers of MV-HEVC."""
+
+_VIEW_ID_DATA = 29
+"""AV_FRAME_DATA_VIEW_ID, for which PyAV has no name."""
 _PACKING_TYPES = {1: "side-by-side", 2: "top-and-bottom", 5: "side-by-side"}
 _FIRST_INTERLACED_ORDER = 2
 
@@ -56,12 +61,21 @@ def stereo_tag(picture: VideoFrame) -> tuple[str | None, bool, bool]:
     return _PACKING_TYPES.get(kind), bool(flags & 1), view == 2
 
 
+def view_id(picture: VideoFrame) -> int:
+    """That of a picture of MV-HEVC, and else 0."""
+    found = (
+        struct.unpack_from("i", data)[0] for kind, data in picture.side_data.items() if kind.value == _VIEW_ID_DATA
+    )
+    return next(found, 0)
+
+
 class Track:
     """One video track of a title, as its first clip describes it."""
 
     def __init__(self, title: Title, key: int) -> None:
         self.title, self.key, path = title, key, title.clips[0].path
-        self.holds_further_views = False
+        self.holds_further_views = self.is_multilayer = False
+        """Whether it is MVC, and whether it is MV-HEVC."""
         self.first: VideoFrame | None = None
         """The first picture, if FFmpeg can decode one. Tags in the stream itself come with it."""
         with open_container(path) as container:
@@ -69,13 +83,13 @@ class Track:
             if track is None or track.codec_context is None:
                 raise InputError(f"{title.name} holds no video that can be decoded; check that it is whole")
             self.codec = track.codec_context.codec.canonical_name
-            self.is_multilayer = bool(track.disposition & av.stream.Disposition.multilayer)
             header = _header(path, container, track)
             self.mvc_record = header.mvc_record or find_mvc_extension(track.codec_context.extradata or b"")
             mode = track.metadata.get("stereo_mode", "")
             self.names_eyes, self.is_transport = mode.startswith("block_"), is_transport(container)
             times = list(self._probe(container, track))
             self.is_interlaced = track.codec_context.field_order >= _FIRST_INTERLACED_ORDER
+            self.is_interlaced |= self.first is not None and self.first.interlaced_frame
             timing = self._timing(track, times)
             aspect = _sample_aspect(track)
         packing, right_first = STEREO_MODES.get(mode) or (stereo_tag(self.first)[:2] if self.first else (None, False))
@@ -90,19 +104,23 @@ class Track:
         )
 
     def _probe(self, container: InputContainer, track: VideoStream) -> Iterator[float | None]:
-        """The times of the first packets, in coding order. Decodes the first picture on the way."""
+        """The times of the first packets, in coding order. Decodes the first picture on the way, or two of HEVC."""
+        pictures: list[VideoFrame] = []
+        wanted = 2 if self.codec == "hevc" else 1
         track.codec_context.thread_count = 1
+        track.codec_context.options = ALL_VIEWS.copy() if self.codec == "hevc" else {}
         with suppress(av.FFmpegError):
             for packet in islice(demux(container, [track]), PROBED_PACKETS):
                 if not packet.is_discard:
                     yield seconds(packet, shown_ticks(packet))
-                if self.first is None:
+                if len(pictures) < wanted:
                     self.holds_further_views |= self.codec == "h264" and _has_further_slices(packet)
                     with suppress(av.FFmpegError):
-                        self.first = next(iter(track.decode(packet)), None)
-        if self.first is None:
+                        pictures += track.decode(packet)
+        if len(pictures) < wanted:
             with suppress(av.FFmpegError):
-                self.first = next(iter(track.decode(None)), None)
+                pictures += track.decode(None)
+        self.first, self.is_multilayer = next(iter(pictures), None), len(set(map(view_id, pictures))) > 1
 
     def _timing(self, track: VideoStream, stamps: list[float | None]) -> Presentation:
         context = track.codec_context

@@ -128,6 +128,8 @@ def test_tuning_in_starts_at_the_first_key_picture(tmp_path, clips, lost):
     (tmp_path / "a.m2ts").write_bytes(m2ts(clips[0][lost:]))
     assert views_of(tmp_path / "a.m2ts") == expected
     assert i420(load(tmp_path / "a.m2ts")[0]) == b"".join(expected[0])
+    (tmp_path / "b.m2ts").write_bytes(m2ts(clips[0][-lost:], start=2 * START) + m2ts(clips[0][4:]))
+    assert views_of(tmp_path / "b.m2ts") == expected
     assert views_of(joined(clips[0][lost:])) == expected
 
 

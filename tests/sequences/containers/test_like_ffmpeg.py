@@ -138,7 +138,9 @@ def test_a_second_set_of_parameters_in_an_mp4(tmp_path):
     assert_like_ffmpeg(tmp_path / "a.mp4", 25, True)
 
 
-@pytest.mark.parametrize("name, options", [("a.mkv", []), ("a.mp4", ["-movflags", "faststart"]), ("a.avi", [])])
+@pytest.mark.parametrize(
+    "name, options", [("a.mkv", []), ("a.mkv", ["-live", 1]), ("a.mp4", ["-movflags", "faststart"]), ("a.avi", [])]
+)
 def test_a_cut_file_gives_all_that_it_has_and_says_so(tmp_path, command, name, options):
     sound = ["-f", "lavfi", "-i", "sine=d=2", "-c:a", "pcm_u8" if "avi" in name else "aac", "-c:v", "libx264", "-bf", 0]
     path = tmp_path / name

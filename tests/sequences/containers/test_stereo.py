@@ -8,6 +8,7 @@ import pytest
 
 import mvcodec
 from mvcodec.core.syntax.nal import START_CODE, NalSplitter
+from mvcodec.sequences.synthetic import SyntheticClip
 from mvcodec.sequences.video import ReadOptions
 from mvcodec.stream_footage import open_footage
 from tests.support.discs import joined, stereo_units
@@ -150,6 +151,17 @@ def test_cameras_that_started_apart(tmp_path, command):
     assert footage(tmp_path / "both.y4m", packing="side-by-side", offsets=[1, 0]) == [i420(LEFT[1:]), i420(RIGHT[:4])]
     command("encode", *names, "--offsets", "3", "-o", tmp_path / "a.264").refused("one for each")
     command("encode", *names, "--start", 5, "-o", tmp_path / "a.264").refused("ends before frame 5")
+
+
+def test_mv_hevc_gives_both_eyes():
+    """x265 coded the file from this clip."""
+    clip, path = SyntheticClip(128, 64, view_count=2, frame_count=6), GOLDEN / "x265_two_views.hevc"
+    views = list(zip(*open_footage([path], ReadOptions(all_views=True)), strict=True))
+    for view, eyes in zip(views, ([0, 1], [1, 0]), strict=True):
+        own, other = (mvcodec.compare([each[eye] for each in clip], list(view), ssim=False)["psnr_y"] for eye in eyes)
+        assert own > other + 6
+    base = open_footage([path], ReadOptions())
+    assert [i420(frames) for frames in base] == [i420([frame]) for frame in views[0]] and "--all-views" in base.notes[0]
 
 
 @needs_shared
