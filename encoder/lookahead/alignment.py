@@ -48,8 +48,8 @@ class Aligner(Record):
     """The macroblock."""
     aligned: Ptr[U8] = array(384)
     """The neighbour's samples that show the same."""
-    slopes: Ptr[Ptr[I16]] = array(2, 256)
-    """Twice the luma's gradient, across and down."""
+    slopes: Ptr[I16] = array(2 * 256)
+    """Twice the luma's gradient: all of it across, then all of it down."""
     search: Search = embedded()
     x: int
     y: int
@@ -127,7 +127,7 @@ def start_macroblock(a: Aligner, picture: Picture, mb_x: int, mb_y: int) -> None
     origin = picture.luma + a.y * stride + a.x
     store(a.source, load_rows(origin, stride, 16, 16))
     store(a.source + CHROMA, load_rows(picture.chroma + 8 * mb_y * stride + a.x, stride, 16, 8))
-    measure_slopes(a.slopes[0], origin, stride, products)
+    measure_slopes(a.slopes, origin, stride, products)
     # The 256 keeps the vector of a flat block still, and the limit on xy keeps it from sliding along an edge.
     xx, yy = products[0] + 256.0, products[1] + 256.0
     xy = min(max(products[2] / 4, -0.9 * math.sqrt(xx * yy)), 0.9 * math.sqrt(xx * yy))
@@ -150,7 +150,7 @@ def along_slopes(source: Ptr[U8], other: Ptr[U8], stride: int, slopes: Ptr[I16],
 def _correction(a: Aligner, other: Ptr[U8], stride: int) -> tuple[int, int]:
     """The move that, by the gradients, takes most off the error. It is at most half a sample."""
     sums, half = scratch(I32, 2), PHASES // 2
-    along_slopes(a.source, other, stride, a.slopes[0], sums)
+    along_slopes(a.source, other, stride, a.slopes, sums)
     x, y = round(half * (a.xx * sums[0] + a.xy * sums[1])), round(half * (a.xy * sums[0] + a.yy * sums[1]))
     return min(max(x, -half), half), min(max(y, -half), half)
 
