@@ -45,16 +45,22 @@ def interpreted(setting, expression):
     """The value of an expression over this file's names, and the modules whose machine code it has loaded."""
     loaded = "{name.rpartition('.')[0] for name in mvcodec.core.jit.linker.addresses}"
     done = run(setting, "-c", f"from {__name__} import *; print(repr(({expression}, {loaded})))")
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and not done.stderr, done.stderr
     return eval(done.stdout)
 
 
-@pytest.mark.parametrize("size", [(32, 16, 2), pytest.param((48, 40, 5), marks=pytest.mark.thorough)], ids=str)
-@pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_interpreted_and_compiled_give_the_same_bytes_and_pictures(size, options):
-    found, machine_code = interpreted("1", f"coded(*{size}, {options})")
-    assert machine_code == set()
-    assert found == coded(*size, options)
+def at_every_setting():
+    return {str(options): coded(32, 16, 2, options) for options in OPTIONS}
+
+
+def test_interpreted_and_compiled_give_the_same_bytes_and_pictures():
+    assert interpreted("1", "at_every_setting()") == (at_every_setting(), set())
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("options", [*OPTIONS, {"tools": "all", "research_base": True}], ids=str)
+def test_so_they_do_with_b_pictures_and_all_neighbours(options):
+    assert interpreted("1", f"coded(48, 40, 5, {options})") == (coded(48, 40, 5, options), set())
 
 
 @pytest.mark.thorough
