@@ -28,7 +28,7 @@ from mvcodec.encoder.plan.parameters import ParameterSets
 from mvcodec.encoder.plan.pictures import PicturePlan
 from mvcodec.encoder.plan.target import Target, target_of
 from mvcodec.encoder.presets import effort_of, settings_of
-from mvcodec.encoder.rate.buffers import coarser
+from mvcodec.encoder.rate.budget import Budget
 from mvcodec.encoder.search import SEARCHES
 from mvcodec.encoder.search.block import METRICS
 from mvcodec.encoder.search.distortion import measure_error
@@ -121,11 +121,11 @@ class PictureCoder:
         shot: Shot,
         qp_map: NDArray[np.float32],
         after: Sequence[Task] = (),
-        most_bits: float | None = None,
+        budget: Budget | None = None,
     ) -> Task[CodedSlices]:
         """Code a picture, as far as its references allow, once the tasks in `after` are done.
 
-        A picture that exceeds `most_bits` is coded again, so others can use none of it before its end.
+        A picture that misses its `budget` is coded again, so others can use none of it before its end.
         """
         references = {target_of(entry) for entries in plan.lists for entry in entries}
         job = _Job(plan, shot, qp_map, self._reach(plan, shot, references))
@@ -135,9 +135,9 @@ class PictureCoder:
         # What others wait for goes first. A picture never outranks its references, which keeps the threads moving.
         rank = REFERENCE if plan.header.nal_ref_idc else LEAF
         submit = partial(self._tasks.submit, rank=rank, abandon=job.abandon)
-        if most_bits is not None:
+        if budget and budget.binds:
             after += [each.bands[-1] for each in references]
-            bands += [submit(partial(self._code_within, job, most_bits), after)] * len(self._bands.all)
+            bands += [submit(partial(self._code_within, job, budget), after)] * len(self._bands.all)
         else:
             for band, needed in zip(self._bands.all, self._bands.needed(job.reach), strict=True):
                 # Research tools read anywhere in a reference, and filter a picture as a whole.
@@ -156,12 +156,11 @@ class PictureCoder:
         motion = max((vertical_motion(vectors, scale) for vectors, scale, _ in hints), default=0)
         return min(motion + max(self._range, _LEAST_REACH), self._vertical_limit)
 
-    def _code_within(self, job: _Job, most_bits: float) -> None:
+    def _code_within(self, job: _Job, budget: Budget) -> None:
         while True:
             for band in self._bands.all:
                 self._code_band(job, band)
-            bits = 8 * len(_wrap(job))
-            if bits <= most_bits or (qp_map := coarser(job.qp_map, bits, most_bits)) is None:
+            if (qp_map := budget.retry(job.qp_map, 8 * len(_wrap(job)))) is None:
                 return
             self._workspaces.give_back(job.workspace)
             job.qp_map, job.slices = qp_map, []

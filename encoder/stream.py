@@ -159,13 +159,13 @@ class StreamEncoder:
         for _ in range(count):
             limit = self._rate.most_in_flight(upcoming[0])
             yield from self._collect(self._most_in_flight if limit is None else limit)
-            setting, most_bits = self._rate.setting_for(upcoming, is_ending)
+            setting, budgets = self._rate.setting_for(upcoming, is_ending)
             planned, tasks = upcoming.popleft(), []
             for plan in self._planner.plan(planned):
                 qp_map = self._rate.qp_map(planned, plan.view, setting)
                 shot = planned.shots[plan.view.position]
                 filtering = self._lookahead.filter.submit(planned.unit, shot, qp_map)
-                tasks.append(self._coder.submit(plan, shot, qp_map, filtering, most_bits=most_bits[plan.order]))
+                tasks.append(self._coder.submit(plan, shot, qp_map, filtering, budgets[plan.order]))
             self._in_flight.append((planned.unit, planned.side, tasks))
 
     def _collect(self, leave: int) -> Iterator[Packet]:

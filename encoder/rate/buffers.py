@@ -2,14 +2,8 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mvcodec.core.syntax.timing import CLOCK
 from mvcodec.encoder.plan.limits import Peak
-
-COARSEST = 81
-"""A QP above 51 raises lambda alone. At this one, hardly anything but the cheapest modes is left."""
 
 
 class Buffer:
@@ -37,11 +31,3 @@ class Buffer:
         """Remove an access unit, and say whether it had arrived in full."""
         has_arrived, self.fullness = bits <= self.fullness, self.after(self.fullness, bits)
         return has_arrived
-
-
-def coarser(qp_map: NDArray[np.float32], bits: int, most_bits: float) -> NDArray[np.float32] | None:
-    """The QPs with which to code a picture again that came out too large; None if they cannot rise any further."""
-    if qp_map.min() >= COARSEST:
-        return None
-    step = 1 + 6 * math.log2(bits / max(most_bits, 1))  # Six QPs halve the bits, and often do less.
-    return np.minimum(qp_map + np.float32(min(step, 18)), np.float32(COARSEST))

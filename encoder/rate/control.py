@@ -14,7 +14,7 @@ from mvcodec.encoder.plan.limits import Limits
 from mvcodec.encoder.plan.structure import Unit
 from mvcodec.encoder.plan.views import ViewPlan
 from mvcodec.encoder.rate import forecast
-from mvcodec.encoder.rate.buffers import COARSEST
+from mvcodec.encoder.rate.budget import COARSEST, Budget
 from mvcodec.encoder.rate.forecast import Calibration, Forecast, at
 from mvcodec.encoder.rate.peaks import Joins, PeakGuard
 from mvcodec.encoder.rate.steering import OnePass, PassLog, SecondPass
@@ -35,6 +35,8 @@ _B_REFINEMENT = 0.2
 """The B pictures of a run share the work of improving on their key pictures; see `Forecast.refined`."""
 _B_LEEWAY = 6.0
 """How far the setting of B pictures may stray from that of their key picture. Before the end they go half the way."""
+_ABSORBED, _NEAR_ENOUGH = 0.1, 0.003
+"""At the end, a unit may miss its aim by this share of the bits that come after it, and by this share of all bits."""
 
 
 class Overhead(Protocol):
@@ -53,6 +55,8 @@ class _Started(NamedTuple):
     used: Forecast
     """As it was given to `Calibration`."""
     setting: float
+    budgets: list[Budget]
+    is_key: bool
 
 
 class RateControl:
@@ -101,6 +105,8 @@ class RateControl:
         """How many units may be unfinished when this one starts: fewer while much is unknown or little is left."""
         if not (self._steering or self._guard):
             return None
+        if any(budget.aim for each in self._in_flight for budget in each.budgets):
+            return 0
         (expected,) = self._calibration.corrected([self._forecast(planned)])
         if self._guard and not self._guard.has_room(expected, self._key_setting):
             return 0
@@ -111,11 +117,11 @@ class RateControl:
         highest = min(float(setting), COARSEST) if setting > _SETTINGS[1] and self._guard else 51
         return np.clip(self._offsets(planned, plan) + np.float32(setting), 0, highest)
 
-    def setting_for(self, upcoming: Sequence[UpcomingUnit], is_ending: bool) -> tuple[float, Sequence[float | None]]:
-        """The quality setting for the first of the `upcoming` units, and the most bits for each of its pictures."""
-        most_bits: Sequence[float | None] = [None] * len(self._plans)
+    def setting_for(self, upcoming: Sequence[UpcomingUnit], is_ending: bool) -> tuple[float, list[Budget]]:
+        """The quality setting for the first of the `upcoming` units, and a budget for each of its pictures."""
+        budgets = [Budget() for _ in self._plans]
         if not (self._steering or self._guard):
-            return self._setting, most_bits
+            return self._setting, budgets
         own, is_key = [self._forecast(planned) for planned in upcoming], upcoming[0].unit.level == 0
         used = self._steering.adapted(own) if self._steering else own
         key = next((index for index, planned in enumerate(upcoming) if planned.unit.level == 0), len(upcoming))
@@ -123,35 +129,55 @@ class RateControl:
         corrected = self._calibration.corrected([*(each.used for each in self._in_flight), *used])
         pending = [(at(next(corrected).curves, each.setting), each.own.other_bits) for each in self._in_flight]
         ahead = list(corrected)
-        setting = self._setting
-        if self._steering:
-            spent = self._spent + sum(bits.sum() + other_bits for bits, other_bits in pending)
-            setting = self._steering.setting_for(ahead, spent, is_ending)
-            if not is_key:
-                step = (setting - self._key_setting) * (1 if is_ending else 0.5)
-                setting = self._key_setting + min(max(step, -_B_LEEWAY), _B_LEEWAY)
-            setting = min(max(setting, _SETTINGS[0]), _SETTINGS[1])
+        spent = self._spent + sum(bits.sum() + other_bits for bits, other_bits in pending)
+        setting = wanted = self._steered(ahead, spent, is_key, is_ending)
         if self._guard:
-            wanted, setting = setting, self._guard.setting_for(setting, ahead, pending, is_ending)
+            setting = self._guard.setting_for(wanted, ahead, pending, is_ending)
             self._held_back += setting > wanted
-            most_bits = self._guard.limits_for(ahead[0], setting).tolist()
-        self._in_flight.append(_Started(own[0], used[0], setting))
+            budgets = [Budget(most) for most in self._guard.limits_for(ahead[0], setting).tolist()]
+        if self._steering and is_ending and _SETTINGS[0] < setting == wanted < _SETTINGS[1]:
+            self._aim(budgets, ahead, setting, spent, setting if is_key else self._key_setting)
+        self._in_flight.append(_Started(own[0], used[0], setting, budgets, is_key))
         self._in_scene = 1 if own[0].starts_scene else self._in_scene + 1
         self._key_setting = setting if is_key else self._key_setting
         self._units_left = len(ahead) - 1 if is_ending else self._units_left
-        return setting, most_bits
+        return setting, budgets
 
     def spent(self, picture_bits: Sequence[int]) -> None:
         """Take note of the oldest unit's pictures, in coding order."""
         if not self._in_flight:
             return
-        (own, used, setting), bits = self._in_flight.popleft(), np.array(picture_bits, float)
+        (own, used, setting, budgets, is_key), bits = self._in_flight.popleft(), np.array(picture_bits, float)
+        setting += float(np.average([budget.shift for budget in budgets], weights=bits))
+        if is_key and not any(each.is_key for each in self._in_flight):
+            self._key_setting = setting
         self._calibration.learn(used, setting, bits)
         self._spent, self._count = self._spent + bits.sum() + own.other_bits, self._count + 1
         if self._steering:
             self.log.append((bits / at(own.curves, setting) @ own.curves + own.other_bits).astype(np.float32))
         if self._guard:
             self._guard.spent(bits, own.is_anchor)
+
+    def _steered(self, ahead: list[Forecast], spent: float, is_key: bool, is_ending: bool) -> float:
+        """The setting that the quality or the mean rate asks for."""
+        if self._steering is None:
+            return self._setting
+        setting = self._steering.setting_for(ahead, spent, is_ending)
+        if not is_key:
+            step = (setting - self._key_setting) * (1 if is_ending else 0.5)
+            setting = self._key_setting + min(max(step, -_B_LEEWAY), _B_LEEWAY)
+        return min(max(setting, _SETTINGS[0]), _SETTINGS[1])
+
+    def _aim(self, budgets: list[Budget], ahead: list[Forecast], setting: float, spent: float, key: float) -> None:
+        """Give the next unit's pictures an aim, if the units that are left could not make up for a likely miss."""
+        due = self._per_unit * (self._count + len(self._in_flight) + len(ahead))
+        expected = at(np.array([each.curves for each in ahead]), setting)
+        aims = expected * max(due - spent - sum(each.other_bits for each in ahead), 1) / expected.sum()
+        tolerance = _ABSORBED * aims[1:].sum() + _NEAR_ENOUGH * due
+        if tolerance < 2 * aims[0].sum():
+            for budget, aim in zip(budgets, aims[0].tolist(), strict=True):
+                budget.aim, budget.tolerance = aim, tolerance * aim / aims[0].sum()
+                budget.shifts = key - 2 * _B_LEEWAY - setting, key + _B_LEEWAY - setting
 
     def _offsets(self, planned: UpcomingUnit, plan: ViewPlan) -> NDArray[np.float32]:
         return planned.shots[plan.position].qp_offsets + np.float32(self._cascade(planned.unit) + plan.qp_offset)

@@ -21,6 +21,8 @@ _RECENT = 16
 """So many of the latest units show what the scene costs."""
 _SCENE_GOES_ON = 24
 """For how many frames beyond the look-ahead the latest scene is taken to last."""
+_CHEAPEST_SCENE = 0.8
+"""As a share of the mean so far."""
 _SLACK = 0.015
 """The share of all bits so far by which one pass may be ahead or behind, to give hard scenes more than easy ones."""
 _REPAYABLE = 0.2
@@ -48,7 +50,10 @@ class OnePass:
         ahead, due = np.sum(totals, axis=0), self._per_unit * (self._started + len(upcoming))
         setting = setting_at(ahead, due - spent)
         if not is_ending:
-            future = _SCENE_GOES_ON * self._scene(upcoming) + _SLACK * self._past
+            # Cheap content is not counted on to last, or the footage after it would find its bits spent.
+            mean = (self._past + ahead) / (self._started + len(upcoming))
+            scene = np.maximum(self._scene(upcoming), _CHEAPEST_SCENE * mean)
+            future = _SCENE_GOES_ON * scene + _SLACK * self._past
             steady = setting_at(
                 ahead + future, due - spent + self._per_unit * (_SCENE_GOES_ON + _SLACK * self._started)
             )
