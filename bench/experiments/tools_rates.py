@@ -1,8 +1,10 @@
 """What the research tools gain, and what they cost in time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from statistics import fmean
+from time import process_time
 from typing import Any, NamedTuple
 
 from mvcodec.bench.clips import Clip
@@ -13,9 +15,13 @@ from mvcodec.bench.rd.bdrate import compare_curves
 from mvcodec.bench.speed.timing import encoding_trial, run_in_turn
 from mvcodec.core.syntax.nal import NalType, split_nal_units
 from mvcodec.core.tools.registry import SETS, TOOLS
+from mvcodec.decoder.stream import DecodedUnit
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import StreamEncoder
+
+_METRICS = ("psnr_611", "psnr_y")
+_FIGURES = ("bd_rate", "bd_psnr", "bd_rate_y", "dependent_bd_rate", "encode_ratio", "decode_ratio")
 
 
 class Setup(NamedTuple):
@@ -25,6 +31,8 @@ class Setup(NamedTuple):
     structure: str = "hierarchical"
     search: str | None = None
     is_simulcast: bool = False
+    research_base: bool = False
+    illumination: str = "weights"
 
 
 class Comparison(NamedTuple):
@@ -32,8 +40,10 @@ class Comparison(NamedTuple):
     name: str
     tested: Setup
     anchor: Setup = Setup()
-    drops_prefixes: bool = False
-    """The tested stream's prefix NAL units are not counted."""
+
+    def suits(self, clip: Clip) -> bool:
+        """A single view shows only what the base view gains."""
+        return clip.view_count > 1 or self.tested.research_base
 
 
 class Point(NamedTuple):
@@ -43,31 +53,45 @@ class Point(NamedTuple):
     prefix_bytes: int
     view_bytes: list[int]
     view_psnr: list[float]
+    view_psnr_y: list[float]
+    encode_seconds: float
+    """CPU time within this process, as is the next."""
+    decode_seconds: float
 
 
-def comparisons() -> list[Comparison]:
-    ibbp, best = Setup(structure="ibbp"), SETS["all"]
+def comparisons(research_base: bool) -> list[Comparison]:
+    """With `research_base`, the parts `each` and `without` apply the tools to all views."""
+    best, plain = SETS["all"], Setup(research_base=research_base)
+    ibbp, everything = Setup(structure="ibbp"), plain._replace(tools=best)
     umh = ibbp._replace(search="umh")
-    simulcast = umh._replace(is_simulcast=True)
+    unweighted = umh._replace(illumination="none")
     return [
-        Comparison("paper", "standard MVC", umh, simulcast),
-        Comparison("paper", "--tools paper", umh._replace(tools=SETS["paper"]), simulcast),
-        Comparison("paper", "--tools all", umh._replace(tools=best), simulcast),
-        *(Comparison("each", name, Setup((name,))) for name in TOOLS),
+        *_against_simulcast(umh, "", {"standard MVC": (), "--tools paper": SETS["paper"], "--tools all": best}),
+        *_against_simulcast(
+            unweighted,
+            ", no weighted prediction",
+            {"standard MVC": (), "--tools ic-mean": ("ic-mean",), "--tools paper": SETS["paper"]},
+        ),
+        *(Comparison("each", name, plain._replace(tools=(name,))) for name in TOOLS),
         Comparison("each", "direct2d in IBBP", ibbp._replace(tools=("direct2d",)), ibbp),
-        Comparison("each", "no prefix units", Setup(), drops_prefixes=True),
-        Comparison("each", "no prefix units in IBBP", ibbp, ibbp, drops_prefixes=True),
         Comparison("all", "--tools all", Setup(best)),
-        Comparison("all", "no prefix units", Setup(), drops_prefixes=True),
+        Comparison("all", "--tools all --research-base", Setup(best, research_base=True)),
         *(
-            Comparison("without", f"{'without' if name in best else 'with'} {name}", _toggled(best, name), Setup(best))
+            Comparison(
+                "without", f"{'without' if name in best else 'with'} {name}", _toggled(everything, name), everything
+            )
             for name in TOOLS
         ),
     ]
 
 
-def _toggled(tools: Sequence[str], name: str) -> Setup:
-    return Setup(tuple(each for each in TOOLS if (each in tools) != (each == name)))
+def _against_simulcast(setup: Setup, suffix: str, sets: dict[str, tuple[str, ...]]) -> list[Comparison]:
+    simulcast = setup._replace(is_simulcast=True)
+    return [Comparison("paper", name + suffix, setup._replace(tools=tools), simulcast) for name, tools in sets.items()]
+
+
+def _toggled(setup: Setup, name: str) -> Setup:
+    return setup._replace(tools=tuple(each for each in TOOLS if (each in setup.tools) != (each == name)))
 
 
 class Study:
@@ -94,52 +118,69 @@ class Study:
         return {"standard_seconds": standard, "all_seconds": research, "ratio": research / standard}
 
     def _point(self, setup: Setup, crf: float) -> Point:
-        options = EncoderOptions(
-            crf=crf, tools=setup.tools, structure=setup.structure, search=setup.search, **self._settings
-        )
-        views = range(self.clip.view_count)
+        chosen = {name: value for name, value in setup._asdict().items() if name != "is_simulcast"}
+        options, views = EncoderOptions(crf=crf, **chosen, **self._settings), range(self.clip.view_count)
         if not setup.is_simulcast:
             return self._code(views, options)
-        alone = [self._code([view], replace(options, cameras="line")) for view in views]
-        sizes = [point.size for point in alone]
-        return Point(sum(sizes), 0, sizes, [point.view_psnr[0] for point in alone])
+        sizes, _, _, psnr, luma, *seconds = zip(
+            *(self._code([view], replace(options, cameras="line")) for view in views), strict=True
+        )
+        return Point(sum(sizes), 0, list(sizes), [*chain(*psnr)], [*chain(*luma)], *map(sum, seconds))
 
     def _code(self, views: Sequence[int], options: EncoderOptions) -> Point:
         """Put these views into one stream, and measure what the decoder makes of it."""
         stream, bits = bytearray(), [0] * len(views)
         with StreamEncoder(self.clip.format, plan_views(len(views), options), options) as encoder:
+            start = process_time()
             for frames in (*zip(*map(self.clip.frames, views), strict=True), None):
                 for packet in encoder.feed(frames) if frames else encoder.drain():
                     stream += packet.data
                     for picture in packet.pictures:
                         bits[picture.view] += picture.bits
-        qualities = [
-            [score_frame(frame, unit.frames[view]).figures()["psnr_611"] for view, frame in enumerate(frames)]
-            for unit, *frames in zip(decoded_units(bytes(stream)), *map(self.clip.frames, views), strict=True)
+            encode_seconds = process_time() - start
+        times: list[float] = []
+        figures = [
+            [score_frame(frame, unit.frames[view]).figures() for view, frame in enumerate(frames)]
+            for unit, *frames in zip(_timed_units(bytes(stream), times), *map(self.clip.frames, views), strict=True)
         ]
+        psnr, luma = ([fmean(each[key] for each in view) for view in zip(*figures, strict=True)] for key in _METRICS)
         prefixes = [nal for nal in split_nal_units(bytes(stream)) if nal.nal_unit_type == NalType.PREFIX]
-        return Point(
-            len(stream),
-            sum(len(nal.to_bytes(long_start_code=False)) for nal in prefixes),
-            [count // 8 for count in bits],
-            [fmean(column) for column in zip(*qualities, strict=True)],
-        )
+        prefix_bytes = sum(len(nal.to_bytes(long_start_code=False)) for nal in prefixes)
+        return Point(len(stream), prefix_bytes, [count // 8 for count in bits], psnr, luma, encode_seconds, sum(times))
+
+
+def _timed_units(stream: bytes, times: list[float]) -> Iterator[DecodedUnit]:
+    """Adds the CPU time that each takes to `times`."""
+    start = process_time()
+    for unit in decoded_units(stream):
+        times.append(process_time() - start)
+        yield unit
+        start = process_time()
+
+
+def _compare_on(study: Study, comparison: Comparison) -> tuple[dict[str, float | None], list[str]]:
+    curves = anchor, tested = study.curve(comparison.anchor), study.curve(comparison.tested)
+    whole = compare_curves(*([(p.size, fmean(p.view_psnr)) for p in curve] for curve in curves))
+    luma = compare_curves(*([(p.size, fmean(p.view_psnr_y)) for p in curve] for curve in curves))
+    figures = {"bd_rate": whole.bd_rate, "bd_psnr": whole.bd_psnr, "bd_rate_y": luma.bd_rate}
+    for step in ("encode", "decode"):
+        before, after = (sum(getattr(point, f"{step}_seconds") for point in curve) for curve in (anchor, tested))
+        figures[f"{step}_ratio"] = after / before if before else None
+    if study.clip.view_count == 1:
+        return figures, [*whole.warnings]
+    dependent = compare_curves(*([(sum(p.view_bytes[1:]), fmean(p.view_psnr[1:])) for p in curve] for curve in curves))
+    return figures | {"dependent_bd_rate": dependent.bd_rate}, [*dict.fromkeys(whole.warnings + dependent.warnings)]
 
 
 def compare(comparison: Comparison, studies: Sequence[Study]) -> dict[str, Any]:
-    """The BD figures on each clip, and their means."""
-    clips, warnings = [], []
-    for study in studies:
-        anchor, tested = study.curve(comparison.anchor), study.curve(comparison.tested)
-        if comparison.drops_prefixes:
-            tested = [point._replace(size=point.size - point.prefix_bytes, prefix_bytes=0) for point in tested]
-        whole = compare_curves(*([(p.size, fmean(p.view_psnr)) for p in curve] for curve in (anchor, tested)))
-        dependent = compare_curves(
-            *([(sum(p.view_bytes[1:]), fmean(p.view_psnr[1:])) for p in curve] for curve in (anchor, tested))
-        )
-        figures = {"bd_rate": whole.bd_rate, "bd_psnr": whole.bd_psnr, "dependent_bd_rate": dependent.bd_rate}
-        clips.append({"clip": study.clip.name, **figures, "points": [point._asdict() for point in tested]})
-        warnings += [f"on {study.clip.name}, {text}" for text in dict.fromkeys(whole.warnings + dependent.warnings)]
-    columns: dict[str, list[Any]] = {key: [clip[key] for clip in clips] for key in figures}
-    means = {key: None if None in values else fmean(values) for key, values in columns.items()}
+    """The BD figures and the ratios of CPU time on each clip that suits the comparison, and their means."""
+    clips: list[dict[str, Any]] = []
+    warnings = []
+    for study in (each for each in studies if comparison.suits(each.clip)):
+        figures, texts = _compare_on(study, comparison)
+        points = [point._asdict() for point in study.curve(comparison.tested)]
+        clips.append({"clip": study.clip.name, **figures, "points": points})
+        warnings += [f"on {study.clip.name}, {text}" for text in texts]
+    columns = {key: [clip[key] for clip in clips if key in clip] for key in _FIGURES}
+    means = {key: fmean(values) if values and None not in values else None for key, values in columns.items()}
     return {"part": comparison.part, "name": comparison.name, **means, "clips": clips, "warnings": warnings}

@@ -88,10 +88,13 @@ def test_tools_repeats_the_paper_and_measures_each_tool(command, tmp_path):
     rows = {(row["part"], row["name"]): row for row in result["comparisons"]}
     assert {name for part, name in rows if part == "each"} > set(TOOLS)
     assert rows["paper", "standard MVC"]["dependent_bd_rate"] < 0 and rows["paper", "--tools paper"]["bd_psnr"] > 0
-    assert rows["all", "no prefix units"]["bd_rate"] < 0 == rows["all", "no prefix units"]["dependent_bd_rate"]
+    assert ("all", "--tools all --research-base") in rows and rows["all", "--tools all"]["bd_rate_y"] < 0
+    assert rows["all", "--tools all"]["decode_ratio"] > 0 and ("paper", "--tools paper, no weighted prediction") in rows
     assert {("without", "without wiener"), ("without", "with ic-mean")} < set(rows)
     (point, _), (times,) = rows["all", "--tools all"]["clips"][0]["points"], result["times"]
     assert point["size"] == len(mvcodec.encode(views, crf=20, keyint=16, tools="all"))
     assert times["ratio"] == times["all_seconds"] / times["standard_seconds"]
     assert all(words in tools.describe(result) for words in ("+0.8 dB", "direct2d in IBBP", "ratio"))
-    command("bench", "tools", views[0]).refused("one view")
+    command("bench", "tools", views[0], "--parts", "paper").refused("one view")
+    (single,) = command("bench", "tools", views[0], "--crf", 20, 35, "--parts", "all", "--json").json["comparisons"]
+    assert single["name"].endswith("--research-base") and single["dependent_bd_rate"] is None
