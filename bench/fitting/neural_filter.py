@@ -126,8 +126,8 @@ def _whitening(inputs: Floats) -> Floats:
     for plane in _PLANES:
         members = np.isin(np.arange(9 * INPUTS) % INPUTS, plane)
         blind -= np.outer(members, members) / members.sum()
-    samples = samples @ blind
-    values, vectors = np.linalg.eigh(samples.T @ samples / len(samples))
+    centred = samples @ blind
+    values, vectors = np.linalg.eigh(centred.T @ centred / len(centred))
     whitening: Floats = (blind @ (vectors * (values.clip(0) + 0.01) ** -0.5) @ vectors.T).astype(np.float32)
     return whitening
 

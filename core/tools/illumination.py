@@ -13,7 +13,6 @@ from mvcodec.core.macroblock import (
     WHOLE,
     Macroblock,
     block_offset,
-    make_mv,
 )
 from mvcodec.core.simd import (
     Vec,
@@ -29,7 +28,7 @@ from mvcodec.core.simd import (
     store,
     total,
 )
-from mvcodec.core.tools.motion import predict_like
+from mvcodec.core.tools.motion import predict_above, predict_left
 from mvcodec.core.tools.state import ToolState, uses_this_tool
 from mvcodec.core.tools.tool import Tool
 
@@ -126,17 +125,15 @@ def template_flags(t: ToolState) -> int:
 @kernel
 def follow_template(t: ToolState) -> None:
     """Add to each plane what the same motion misses in the row above the macroblock and the column to its left."""
-    s, mb, stride, pixels = t.s, t.s.mb, t.s.picture.stride, scratch(U8, 384)
+    s, stride, pixels = t.s, t.s.picture.stride, scratch(U8, 384)
     luma, chroma, sides = splat(0, I16, 16), splat(0, I16, 16), 0
     if s.top.kind != UNAVAILABLE:
-        for quadrant in range(2):
-            predict_like(s, mb, FIRST_BLOCK[quadrant], make_mv(0, -16), quadrant, 8, 4, pixels)
+        predict_above(s, pixels)
         luma += i16(load(s.luma - stride, 16)) - i16(load(pixels + 3 * 16, 16))
         chroma += i16(load(s.chroma - stride, 16)) - i16(load(pixels + 256 + 16, 16))
         sides += 1
     if s.left.kind != UNAVAILABLE:
-        for quadrant in range(0, 4, 2):
-            predict_like(s, mb, FIRST_BLOCK[quadrant], make_mv(-16, 0), quadrant, 4, 8, pixels)
+        predict_left(s, pixels)
         luma += i16(load_rows(s.luma - 1, stride, 1, 16)) - i16(load_rows(pixels + 3, 16, 1, 16))
         chroma += i16(load_rows(s.chroma - 2, stride, 2, 8)) - i16(load_rows(pixels + 256 + 2, 16, 2, 8))
         sides += 1
@@ -154,6 +151,7 @@ IC_MEAN = Tool(
     value_count=1,
     raw_bits=8,
     mean_removed_search=True,
+    searches_fully=True,
 )
 IC = Tool(
     "ic",

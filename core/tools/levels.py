@@ -25,8 +25,10 @@ from mvcodec.core.macroblock import (
 from mvcodec.core.residual.quantisation import SCAN_4X4, SCAN_8X8, SCAN_LUMA_DC, chroma_qp, zigzag
 from mvcodec.core.simd import count_ones, i32, load, scratch, splat, store, total, view
 from mvcodec.core.slice import Slice
+from mvcodec.core.tools import edges
 from mvcodec.core.tools import level_model as model
 from mvcodec.core.tools.bin_network import CERTAIN, UNIT, logarithm
+from mvcodec.core.tools.edges import MISSES_SIZE
 from mvcodec.core.tools.level_model import BLOCK_INPUTS, LevelModel, code_learning
 from mvcodec.core.tools.state import ToolState
 from mvcodec.core.tools.surroundings import PER_STEP, intra_mode_of, size_class
@@ -62,6 +64,10 @@ class Block(Record):
     """For Cr, the history of Cb at the same place; otherwise zeros."""
     spectrum: Ptr[I32]
     """The prediction's, in quarters of a quantiser step, at 8 v + u."""
+    misses: Ptr[U8]
+    """This and the next are for `neural-cabac`; see `edges.py`."""
+    gaps: Ptr[I32]
+    """By u, and from 8 on by v: what the levels so far leave of the steps at the top and the left, as in `spectrum`."""
 
 
 @kernel
@@ -109,7 +115,7 @@ def _code_size(m: LevelModel, kind: int, wanted: int) -> int:
 
 
 @inline
-def _code_sign(m: LevelModel, b: Block, place: int, cell: int, grid: Ptr[I16], is_negative: bool) -> int:
+def _code_sign(m: LevelModel, b: Block, place: int, cell: int, grid: Ptr[I16], is_negative: bool, size: int) -> int:
     kept, features, left, top = load(m.features, 16), m.features, b.history - 16, b.history - m.history_stride
     store(features, splat(0, I16, 16))
     along_u, along_v = _signed_logarithm(grid[-2]), _signed_logarithm(grid[-32])
@@ -122,17 +128,29 @@ def _code_sign(m: LevelModel, b: Block, place: int, cell: int, grid: Ptr[I16], i
         features[8] = _signed_logarithm(top[cell])
     elif place & 7 == 0:
         features[9] = _signed_logarithm(left[cell])
+    if m.network.rows:
+        above, beside = b.gaps[place & 7], b.gaps[8 + (place >> 3)]
+        features[12], features[13] = _signed_logarithm(above) >> 1, _signed_logarithm(beside) >> 1
+        features[14], features[15] = _signed_logarithm(grid[-1]), _signed_logarithm(grid[-16])
+        m.network.inputs[BLOCK_INPUTS + 3], m.network.inputs[BLOCK_INPUTS + 4] = (
+            size,
+            16 + (_signed_logarithm(above + beside) >> 5),
+        )
     negative = code_learning(m, b.kind, model.SIGN, is_negative)
     store(features, kept)
     return negative
 
 
 @inline
-def _describe_corners(m: LevelModel, b: Block) -> None:
-    """The network also sees the blocks above on either side, which `coded` of the linear model does not."""
+def _describe_block(m: LevelModel, b: Block) -> None:
+    """The network also sees the blocks above on either side, and for `coded` all the gaps."""
     above, inputs = b.history - m.history_stride, m.network.inputs + BLOCK_INPUTS
     corners = abs(i32(load(above - 16, 16))) + abs(i32(load(above + (32 if b.side == 8 else 16), 16)))
-    inputs[2], inputs[3], inputs[4] = size_class(total(corners)), 0, 0
+    inputs[2], inputs[3], inputs[4] = (
+        size_class(total(corners)),
+        size_class(total(abs(load(b.gaps, 8)))),
+        size_class(total(abs(load(b.gaps + 8, 8)))),
+    )
 
 
 @kernel
@@ -145,7 +163,7 @@ def _code_block(m: LevelModel, b: Block, may_be_empty: bool) -> int:
         energy += abs(b.spectrum[places[position]])
     around = total(abs(i32(load(left, 16))) + abs(i32(load(top, 16))))
     features[0], features[9] = UNIT, logarithm(around) - UNIT
-    _describe_corners(m, b)
+    _describe_block(m, b)
     if may_be_empty:
         m.place = 0
         features[1], features[2] = logarithm(total(abs(i32(load(left, 16))))), logarithm(total(abs(i32(load(top, 16)))))
@@ -171,14 +189,16 @@ def _code_block(m: LevelModel, b: Block, may_be_empty: bool) -> int:
         features[11], features[12] = logarithm(found) - UNIT, logarithm(run) >> 1
         features[13] = logarithm(abs(b.twin[cell])) if b.kind > model.LUMA_4X4 else UNIT * (u == 0 or v == 0)
         features[14] = UNIT * (place == 0)
-        m.network.inputs[BLOCK_INPUTS + 3] = 16 + (_signed_logarithm(grid[-1]) >> 5)
-        m.network.inputs[BLOCK_INPUTS + 4] = 16 + (_signed_logarithm(grid[-16]) >> 5)
+        m.network.inputs[BLOCK_INPUTS + 3] = size_class(abs(b.gaps[u]))
+        m.network.inputs[BLOCK_INPUTS + 4] = size_class(abs(b.gaps[8 + v]))
         recent, m.place = recent - (recent >> 2), place
         if position + 1 < count and not code_learning(m, b.kind, model.SIGNIFICANT, wanted != 0):
             run += 1
             continue
         size = _code_size(m, b.kind, abs(wanted))
-        grid[0] = b.levels[b.scan[position]] = -size if _code_sign(m, b, place, cell, grid, wanted < 0) else size
+        grid[0] = b.levels[b.scan[position]] = -size if _code_sign(m, b, place, cell, grid, wanted < 0, size) else size
+        b.gaps[u] -= grid[0] * _COSINES[b.side >> 2][0][v] >> 4
+        b.gaps[8 + v] -= grid[0] * _COSINES[b.side >> 2][0][u] >> 4
         before = b.history[cell]
         b.history[cell] = min(abs(before) + size, 127) * (-1 if before < 0 or (before == 0 and grid[0] < 0) else 1)
         features[14], found, run, recent = logarithm(size - 1), found + 1, 0, recent + 16 * min(size, 16)
@@ -191,6 +211,7 @@ def _code_block(m: LevelModel, b: Block, may_be_empty: bool) -> int:
 def _aim(m: LevelModel, b: Block, plane: int, x: int, y: int, levels: Ptr[I16]) -> None:
     """Planes 0 to 2 hold the 4x4 blocks of Y, Cb and Cr, and 3 to 5 their DC blocks."""
     b.history = m.history + plane * m.history_plane + (y + 1) * m.history_stride + 16 * (x + 1)
+    store(b.gaps, splat(0, I32, 16))
     b.twin, b.levels = b.history - m.history_plane if plane % 3 == 2 else m.history, levels
 
 
@@ -200,8 +221,26 @@ def _flag_features(m: LevelModel, coded_before: int, is_forced: bool) -> None:
 
 
 @inline
+def _follows_edges(m: LevelModel, s: Slice) -> bool:
+    if m.network.rows:
+        return s.mb.kind != I_16X16 and s.mb.cbp & 15 != 0
+    return False
+
+
+@inline
+def _measure_gaps(s: Slice, b: Block, block: int) -> None:
+    steps, cosines = scratch(I32, 16), _COSINES[b.side >> 2]
+    edges.measure_steps(s, b.misses, block, steps)
+    for first in range(0, 16, 8):
+        summed = splat(0, I32, 8)
+        for index in range(b.side):
+            summed += load(cosines[index], 8) * steps[first + index]
+        store(b.gaps + first, (summed * PER_STEP[s.mb.qp] + (1 << 14)) >> 15)
+
+
+@inline
 def _code_luma(m: LevelModel, s: Slice, b: Block, quadrant: int, levels: Ptr[I16], luma: Ptr[U8], stride: int) -> int:
-    mb, coded = s.mb, 0
+    mb, coded, follows_edges = s.mb, 0, _follows_edges(m, s)
     b.kind, b.side = (model.LUMA_8X8, 8) if mb.transform_8x8 else (model.LUMA_4X4, 4)
     b.first, b.scan = mb.kind == I_16X16, SCAN_8X8 if mb.transform_8x8 else SCAN_4X4
     for part in range(1 if mb.transform_8x8 else 4):
@@ -209,9 +248,18 @@ def _code_luma(m: LevelModel, s: Slice, b: Block, quadrant: int, levels: Ptr[I16
         _aim(m, b, 0, 4 * s.mb_x + (block & 3), 4 * s.mb_y + (block >> 2), levels + 4 * part)
         if not is_intra(mb):
             measure_spectrum(b.spectrum, luma + block_offset(block, stride), stride, 1, b.side, mb.qp)
+        elif follows_edges:
+            edges.predict_intra_block(s, block)
+            measure_spectrum(
+                b.spectrum, s.luma + block_offset(block, s.picture.stride), s.picture.stride, 1, b.side, mb.qp
+            )
+        if follows_edges:
+            _measure_gaps(s, b, block)
         m.network.inputs[BLOCK_INPUTS + 1] = intra_mode_of(mb, block)
         _flag_features(m, count_ones(coded), part == 3 and coded == 0 and mb.kind != I_16X16)
         coded |= _code_block(m, b, not mb.transform_8x8) << block
+        if follows_edges and (coded >> block) & 1:
+            edges.add_block(s, b.misses, block, b.levels)
     if mb.transform_8x8:
         for corner in range(1, 4):
             store(b.history + 16 * (corner & 1) + (corner >> 1) * m.history_stride, load(b.history, 16))
@@ -223,7 +271,7 @@ def _code_luma(m: LevelModel, s: Slice, b: Block, quadrant: int, levels: Ptr[I16
 def _code_chroma(m: LevelModel, s: Slice, b: Block, residual: Residual, chroma: Ptr[U8], stride: int) -> int:
     mb, coded = s.mb, 0
     b.kind, b.side, b.first, b.scan = model.DC, 2, 0, _SCAN_2X2
-    store(b.spectrum, splat(0, I32, 16))
+    store(b.spectrum, splat(0, I32, 64))
     m.network.inputs[BLOCK_INPUTS + 1] = 24 + mb.chroma_mode if is_intra(mb) else intra_mode_of(mb, 0)
     for plane in range(2):
         _aim(m, b, 4 + plane, s.mb_x, s.mb_y, residual.chroma_dc[plane])
@@ -246,7 +294,9 @@ def _code_chroma(m: LevelModel, s: Slice, b: Block, residual: Residual, chroma: 
 def code_levels(m: LevelModel, s: Slice, residual: Residual, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> None:
     """Write or read the levels that `s.mb.cbp` announces, and set `coded`. An inter macroblock is predicted first."""
     mb, b, coded = s.mb, scratch(Block, 1)[0], 0
-    b.spectrum = scratch(I32, 64)
+    b.spectrum, b.gaps, b.misses = scratch(I32, 64), scratch(I32, 16), scratch(U8, MISSES_SIZE)
+    if _follows_edges(m, s) and not is_intra(mb):
+        edges.start_misses(s, b.misses)
     store(b.spectrum, splat(0, I32, 64))
     m.features[10], m.features[15] = UNIT * is_intra(mb), UNIT // 2 * (count_ones(mb.cbp & 15) + (mb.cbp >> 4) - 3)
     m.network.inputs[BLOCK_INPUTS], m.network.inputs[BLOCK_INPUTS + 1] = mb.qp >> 1, intra_mode_of(mb, 0)
@@ -258,6 +308,9 @@ def code_levels(m: LevelModel, s: Slice, residual: Residual, luma: Ptr[U8], chro
     for quadrant in range(4):
         if (mb.cbp >> quadrant) & 1:
             coded |= _code_luma(m, s, b, quadrant, residual.luma[quadrant], luma, stride)
+        elif _follows_edges(m, s) and is_intra(mb):
+            for part in range(1 if mb.transform_8x8 else 4):
+                edges.predict_intra_block(s, CODING_ORDER[4 * quadrant + part])
     if mb.cbp >= 16:
         coded |= _code_chroma(m, s, b, residual, chroma, stride)
     mb.coded = coded
@@ -266,7 +319,7 @@ def code_levels(m: LevelModel, s: Slice, residual: Residual, luma: Ptr[U8], chro
 @kernel
 def code_levels_of(t: ToolState, residual: Residual) -> None:
     """`code_levels` as the hook of the macroblock layer."""
-    code_levels(view(t.model, LevelModel)[0], t.s, residual, t.luma, t.chroma, t.stride)
+    code_levels(view(t.levels, LevelModel)[0], t.s, residual, t.luma, t.chroma, t.stride)
 
 
 def start_slice(m: LevelModel, s: Slice, weights: Any) -> None:

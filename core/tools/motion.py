@@ -70,3 +70,17 @@ def predict_like(
     s.mb = borrowed
     predict_part(s, block, width, height, pixels, pixels + 256, 16)
     s.mb = current
+
+
+@kernel
+def predict_above(s: Slice, pixels: Ptr[U8]) -> None:
+    """The four rows above the current macroblock as its own motion predicts them, in the first rows of `pixels`."""
+    for quadrant in range(2):
+        predict_like(s, s.mb, FIRST_BLOCK[quadrant], make_mv(0, -16), quadrant, 8, 4, pixels)
+
+
+@kernel
+def predict_left(s: Slice, pixels: Ptr[U8]) -> None:
+    """The same for the four columns to its left."""
+    for quadrant in range(0, 4, 2):
+        predict_like(s, s.mb, FIRST_BLOCK[quadrant], make_mv(-16, 0), quadrant, 4, 8, pixels)

@@ -35,6 +35,7 @@ class Hooks(Record):
     inherits_values: bool
     raw_bits: int
     mean_removed_search: bool
+    searches_fully: bool
 
 
 class ToolState(Record):
@@ -66,7 +67,7 @@ class ToolState(Record):
     models_levels: bool
     """Whether `code_levels` replaces the standard's coding of levels."""
     code_levels: "Callable[[ToolState, Residual], None]"
-    model: Ptr[U8]
+    levels: Ptr[U8]
     """The record of the entropy model, whose type only its own kernels know."""
     keep_levels: "Callable[[ToolState, Residual], None]"
     """Called for each macroblock with levels, to keep its residual in `residuals` for a loop filter."""

@@ -36,6 +36,8 @@ class Tool:
     """The encoder also searches by mean-removed SAD, for this tool."""
     across_time: bool = False
     """It needs other views at other times in the lists, so each further view may depend on all others."""
+    searches_fully: bool = False
+    """The mean-removed search takes no short cuts: it is made for both sizes, in every reference and in pairs."""
 
     @property
     def works_on_blocks(self) -> bool:

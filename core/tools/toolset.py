@@ -55,7 +55,7 @@ class ToolSet:
         learnt = _learnt_by_teacher(header, lists)
         if learnt is not None and CONTEXTS in self.tools:
             states[:] = learnt[:CONTEXT_COUNT]
-        t.models_levels, t.model, engine.cabac.model = bool({levels.LEVELS, NEURAL_CABAC} & {*self.tools}), None, None
+        t.models_levels, t.levels, engine.cabac.model = bool({levels.LEVELS, NEURAL_CABAC} & {*self.tools}), None, None
         if t.models_levels:
             self._start_model(engine, learnt)
         return states
@@ -64,7 +64,7 @@ class ToolSet:
         t = engine.tools
         model: Any = LevelModel(engine=np.frombuffer(engine, np.uint8), code_bin=self._code_bin)
         levels.start_slice(model, t.s, INITIAL_WEIGHTS)
-        t.model, t.code_levels = np.frombuffer(model, np.uint8), levels.code_levels_of
+        t.levels, t.code_levels = np.frombuffer(model, np.uint8), levels.code_levels_of
         if NEURAL_CABAC in self.tools:
             model.network.rows, model.network.weights = trained_network()[0], trained_network()[1].copy()
             header: Any = header_model(t, model, block_tools(self.tools))
@@ -82,9 +82,9 @@ def _learning_weights(model: Any) -> list[Any]:
 def keep_learnt(picture: Picture, engine: Any, states: Any) -> None:
     """Store what a picture's last slice has learnt, for the pictures that are predicted from it."""
     t = engine.tools
-    weights = _learning_weights(t.model.base) if t.models_levels else []
+    weights = _learning_weights(t.levels.base) if t.models_levels else []
     picture.learnt = np.concatenate([states, *weights], dtype=np.int32)
-    t.model = engine.cabac.model = None
+    t.levels = engine.cabac.model = None
 
 
 def _inherit_weights(s: Slice, header: SliceHeader, lists: Lists) -> None:

@@ -169,8 +169,6 @@ def _polish(c: Coder) -> None:
     effort = c.effort
     if effort.rd_refinement and c.best.mb.kind == INTER:
         _refine_vectors(c)
-    if c.tools.count:
-        try_mean_removed_search(c)
     if effort.trellis < 2 or not effort.both_transforms:
         use_trellis(c, effort.trellis > 0)
         code_inter(c, c.best, True)
@@ -223,6 +221,8 @@ def decide(c: Coder) -> None:
         least = search_parts(c, least)
         for partition in range(ROWS, QUARTERS + 1):
             _try_partition(c, c.candidates[partition], least)
+    if c.tools.count:
+        try_mean_removed_search(c)
     if c.best.mb.kind != SKIP:
         _polish(c)
     _try_intra_if_likely(c, least)

@@ -29,10 +29,9 @@ from mvcodec.encoder.mode.inter_candidates import (
     copy_prediction,
     is_in_range,
     measure_prediction,
-    offer_spare,
     predict_candidate,
 )
-from mvcodec.encoder.tools.mean_removed_search import search_mean_removed
+from mvcodec.encoder.tools.mean_removed_search import search_fully, search_mean_removed
 
 
 @inline
@@ -120,26 +119,32 @@ def try_tool_motions(c: Coder) -> None:
     try_sample_tools(c, direct)
 
 
-@inline
+@kernel
 def _try_mean_removed(c: Coder, slot: int, partition: int) -> None:
     spare = c.spare
     begin_candidate(c, spare, INTER)
     spare.mb.partition = partition
     side = 4 if partition == WHOLE else 2
     for quadrant in range(1 if partition == WHOLE else 4):
-        search_mean_removed(c, FIRST_BLOCK[quadrant], side)
+        if c.tools.hooks[slot].searches_fully:
+            search_fully(c, FIRST_BLOCK[quadrant], side, c.tools.hooks[slot].raw_bits)
+        else:
+            search_mean_removed(c, FIRST_BLOCK[quadrant], side)
     predict_candidate(c, spare)
     if _add_tool(c, spare, slot):
         code_inter(c, spare, c.effort.both_transforms)
-        offer_spare(c)
+        if spare.cost < c.best.cost:
+            c.best = c.candidates[partition]
+            copy_record(c.best, spare)
 
 
 @kernel
 def try_mean_removed_search(c: Coder) -> None:
-    """Search anew for each tool that takes care of a block's brightness."""
+    """Search anew for each tool that takes care of a block's brightness, by default only where it may well pay."""
     for slot in range(c.tools.count):
-        if c.tools.hooks[slot].mean_removed_search and c.best.mb.cbp:
+        hooks = c.tools.hooks[slot]
+        if hooks.mean_removed_search and (hooks.searches_fully or c.best.mb.cbp):
             is_split = c.best.mb.partition == QUARTERS and c.best.mb.kind == INTER
             _try_mean_removed(c, slot, WHOLE)
-            if is_split:
+            if is_split or hooks.searches_fully:
                 _try_mean_removed(c, slot, QUARTERS)

@@ -48,7 +48,9 @@ def test_noise_and_order_change_no_byte_and_no_picture(options, monkeypatch):
             assert_same_views([i420(view) for view in decoded], expected.recon)
 
 
-@pytest.mark.parametrize("name", ["avc_cavlc", "jm_cavlc_matrices", "jm_stereo_long_term", "research_v1", "depth_v1"])
+@pytest.mark.parametrize(
+    "name", ["avc_cavlc", "jm_cavlc_matrices", "jm_stereo_long_term", "research_v1", "research_v2", "depth_v1"]
+)
 @pytest.mark.parametrize("damaged", [False, True])
 def test_noise_changes_no_picture_of_other_streams(name, damaged, monkeypatch):
     stream = bytearray((GOLDEN / f"{name}.264").read_bytes())

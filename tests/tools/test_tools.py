@@ -7,22 +7,22 @@ import numpy as np
 import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 
 import mvcodec
 from mvcodec.core.syntax.nal import NalType, NalUnit, split_nal_units
 from mvcodec.core.syntax.research import SIGNATURE
 from mvcodec.core.tools.registry import TOOLS
+from mvcodec.sequences.colour import grey_frame
 from tests.support.footage import i420
 from tests.support.roundtrip import confirm, encode, noise, round_trip, shared_clip, synthetic
 from tests.support.shared_data import GOLDEN, SHARED, needs_shared
 
 EVERY_TOOL = ",".join(TOOLS)
-GOLDEN_STREAM = GOLDEN / "research_v1.264"
-GOLDEN_STREAM_MD5 = [
-    "8333051a10eb7e10a65dd78e38ac34a5",
-    "b41968e6cbc14b9c541c8baecd8f4002",
-    "0c16f535a2b5666400046d9373e96f04",
-]
+GOLDEN_MD5 = {
+    1: ["8333051a10eb7e10a65dd78e38ac34a5", "b41968e6cbc14b9c541c8baecd8f4002", "0c16f535a2b5666400046d9373e96f04"],
+    2: ["342789f41fff8cb6f552e8db10982d3f", "a2a3c67c52ca01a4a03900a000bb84e1", "9c74ceb55fa0e8f01320af50231c1496"],
+}
 
 
 @cache
@@ -167,7 +167,23 @@ def test_a_mistyped_tool_and_a_single_view_are_explained():
     assert "--tools had no effect" in encoder.summary.notes[0]
 
 
-def test_the_golden_stream_of_version_1_keeps_its_pictures():
-    assert used_tools(GOLDEN_STREAM.read_bytes()) == {name for name, tool in TOOLS.items() if tool.number <= 12}
-    found = [hashlib.md5(i420(view)).hexdigest() for view in mvcodec.decode(GOLDEN_STREAM.read_bytes(), strict=True)]
-    assert found == GOLDEN_STREAM_MD5
+@pytest.mark.parametrize("version, last_tool", [(1, 12), (2, 14)])
+def test_the_golden_stream_of_each_version_keeps_its_pictures(version, last_tool):
+    stream = (GOLDEN / f"research_v{version}.264").read_bytes()
+    assert mvcodec.info(stream).views[1].profile == f"mvcodec research {version}"
+    assert used_tools(stream) == {name for name, tool in TOOLS.items() if tool.number <= last_tool}
+    assert [hashlib.md5(i420(view)).hexdigest() for view in mvcodec.decode(stream, strict=True)] == GOLDEN_MD5[version]
+
+
+def test_ic_mean_searches_each_8x8_block():
+    """Each 8x8 block of the second view has its own disparity and brightness, and is a close copy otherwise."""
+    random = np.random.default_rng(3)
+    left = gaussian_filter(random.normal(128, 40, (64, 96)), 1.2)
+    right = np.empty_like(left)
+    for y, x in np.ndindex(8, 12):
+        block = np.s_[8 * y : 8 * y + 8, 8 * x : 8 * x + 8]
+        right[block] = np.roll(left, random.integers(-1, 2), 1)[block] + random.choice([-60, -30, 30, 60])
+    views = [[grey_frame(plane.astype(np.uint8))] for plane in (left, right)]
+    plain, compensated = (round_trip(views, qp=22, illumination="none", tools=tools) for tools in ("merge", "ic-mean"))
+    before, after = (len(list(split_nal_units(each.stream))[-1].rbsp) for each in (plain, compensated))
+    assert mvcodec.info(compensated.stream).views[1].tool_counts["ic-mean"].mean() > 0.9 and after < 0.7 * before
