@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import chain, groupby, islice
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from mvcodec.core.frame import FieldOrder, Frame, VideoFormat
 from mvcodec.decoding import Decoder, Instant
 from mvcodec.keywords import DecodeKeywords
 from mvcodec.methods.depth.maps import depth_frame
-from mvcodec.seeking import OpenedStream
 from mvcodec.sequences.coded import CodedStream
 from mvcodec.sequences.containers.kinds import Watching
 from mvcodec.sequences.containers.title import Excerpt
@@ -23,6 +22,9 @@ from mvcodec.sequences.packing import unpack, unpacked_format
 from mvcodec.sequences.streams import StreamSource
 from mvcodec.sequences.video import Progress, check_count
 from mvcodec.sequences.writing import ViewWriter
+
+if TYPE_CHECKING:
+    from mvcodec.seeking import OpenedStream
 
 
 @dataclass
@@ -107,79 +109,104 @@ def decode_file(
     check_count("--frames", frames, 1)
     if isinstance(options.get("views"), Iterable):
         options["views"] = list(options["views"] or ())
-    watching, order = Watching(codec, quality), options.get("views")
-    tally, summary = _Tally(md5), None
+    watching, tally = Watching(codec, quality), _Tally(md5)
     with ExitStack() as stack:
         decoder = stack.enter_context(Decoder(**options))
         stream = decoder.open(source)
-        outputs = stack.enter_context(Outputs(stream.paths))
-        colour = output is not None and stack.enter_context(
-            ViewWriter(output, outputs, packing=packing, watching=watching)
-        )
-        depth = depth_output is not None and stack.enter_context(ViewWriter(depth_output, outputs, grey=True))
         reader: Decoder | OpenedStream = decoder
         if start and stream.rereadable:
-            reader = stack.enter_context(OpenedStream(stream, **options))
+            from mvcodec import seeking
+
+            reader = stack.enter_context(seeking.OpenedStream(stream, **options))
             instants = reader.read(start)
         else:
-            parted = bool(packing) or "{view}" in str(output) or order is not None
+            parted = bool(packing) or "{view}" in str(output) or options.get("views") is not None
             instants = islice(decoder.read(stream, look_ahead=parted), start, None)
-        instants = _deinterlaced(instants) if deinterlace else instants
-        for instant in islice(instants, frames):
-            if summary is None:
-                summary = DecodeSummary(instant.format)
-                watching.packing, watching.right_first = _own_packing(stream, instant, options.get("swap_eyes", False))
-                was_packed = watching.packing, watching.right_first
+        files = _Files(stack, stream, output, depth_output, packing, watching, options)
+        summary = None
+        for instant in islice(_deinterlaced(instants) if deinterlace else instants, frames):
+            summary = summary or DecodeSummary(instant.format)
             maps = {view: depth_frame(plane) for view, plane in instant.depth.items()}
             tally.add("colour", instant.frames)
             tally.add("depth", maps)
-            if colour and instant.frames:
-                _write(
-                    colour,
-                    *_arranged(instant, order, *was_packed) if packing else (instant.frames, instant.format),
-                    packing,
-                )
-            if depth:
-                if not maps and not instant.damaged:
-                    raise InputError(_no_depth(stream.name, order))
-                format = instant.format
-                _write(depth, maps, VideoFormat(format.width, format.height, format.fps, format.sample_aspect, True))
+            files.write(instant, maps)
             summary.frames += 1
             summary.damaged_frames += instant.damaged
             if progress:
                 progress(summary.frames, frames)
         if summary is None:
             raise InputError(f"{stream.name} ends before frame {start}; give a lower --start")
-        if colour and not colour.names:
-            raise InputError("--views picks only depth maps, which -o does not take; write them with --depth-output")
+        summary.views, summary.faults = tally.views(), reader.faults
+        summary.notes = reader.notes + files.check(summary.views)
         if audio and stream.title:
             fps = summary.format.fps
             watching.sounds = [Excerpt(stream.title, reader.start_time + float(start / fps), fps, frames is not None)]
-    summary.views, summary.faults, summary.notes = tally.views(), reader.faults, reader.notes + watching.notes
-    if colour and not depth and any(view.role == "depth" for view in summary.views):
-        summary.notes.append("the stream also has depth maps, which --depth-output writes")
-    if was_packed[0] and not packing:
-        summary.notes.append(f"each picture holds both eyes {was_packed[0]}; --packing puts them left eye first")
+    summary.notes += watching.notes
     return summary
 
 
-def _own_packing(stream: CodedStream, first: Instant, swap_eyes: bool) -> tuple[str | None, bool]:
-    """How a stream of one view holds both eyes, by its file's tags, and whether the right one is first."""
-    shown = stream.presentation
-    return (shown.packing, shown.right_first != swap_eyes) if len(first.frames) == 1 else (None, False)
+class _Files:
+    """The outputs of one decode, which `stack` completes or discards."""
 
+    def __init__(
+        self,
+        stack: ExitStack,
+        stream: CodedStream,
+        output: PathName | None,
+        depth_output: PathName | None,
+        packing: str | None,
+        watching: Watching,
+        options: DecodeKeywords,
+    ) -> None:
+        views, shown = options.get("views"), stream.presentation
+        self._name, self._order = stream.name, views if isinstance(views, list) else None
+        self._swap_eyes = options.get("swap_eyes", False)
+        self._packed_as, self._right_first = shown.packing, shown.right_first != self._swap_eyes
+        """What the container says of a stream whose one view holds both eyes."""
+        self._packing = packing or (self._packed_as if self._swap_eyes else None)
+        watching.packing, watching.right_first = (None, False) if self._packing else (shown.packing, shown.right_first)
+        outputs = stack.enter_context(Outputs(stream.paths))
+        self._colour = self._depth = None
+        if output is not None:
+            self._colour = stack.enter_context(ViewWriter(output, outputs, packing=self._packing, watching=watching))
+        if depth_output is not None:
+            self._depth = stack.enter_context(ViewWriter(depth_output, outputs, grey=True))
 
-def _arranged(
-    instant: Instant, order: object, packed_as: str | None, right_first: bool
-) -> tuple[dict[int, Frame], VideoFormat]:
-    """The views as they go into a packed picture: in the order in which the user has named them."""
-    frames = instant.frames
-    if packed_as:
-        halves = list(unpack(next(iter(frames.values())), packed_as))
-        return dict(enumerate(halves[::-1] if right_first else halves)), unpacked_format(instant.format, packed_as)
-    return {view: frames[view] for view in order if view in frames} if isinstance(
-        order, list
-    ) else frames, instant.format
+    def write(self, instant: Instant, maps: dict[int, Frame]) -> None:
+        format = instant.format
+        if self._colour and instant.frames:
+            frames, format = self._arranged(instant) if self._packing else (instant.frames, format)
+            _write(self._colour, frames, format, self._packing)
+        if self._depth and not (maps or instant.damaged):
+            if self._order is None:
+                raise InputError(f"{self._name} has no depth maps; leave out --depth-output")
+            raise InputError("--views picks no depth map; if the stream has any, that of view i of N is view N + i")
+        if self._depth:
+            _write(self._depth, maps, VideoFormat(format.width, format.height, format.fps, format.sample_aspect, True))
+
+    def check(self, views: list[DecodedView]) -> list[str]:
+        """At the end: refuse an output that has got nothing, and return what the user should know."""
+        if self._colour and not self._colour.names:
+            raise InputError("--views picks only depth maps, which -o does not take; write them with --depth-output")
+        notes = []
+        if self._colour and not self._depth and any(view.role == "depth" for view in views):
+            notes.append("the stream also has depth maps, which --depth-output writes")
+        if self._packed_as and not self._packing:
+            notes.append(f"each picture holds both eyes {self._packed_as}; --packing puts them left eye first")
+        if self._swap_eyes and len(views) == 1 and not (self._packed_as or self._order):
+            notes.append("the stream has one view, so --swap-eyes does nothing")
+        return notes
+
+    def _arranged(self, instant: Instant) -> tuple[dict[int, Frame], VideoFormat]:
+        """The views as they go into a packed picture: in the order in which the user has named them."""
+        frames, format = instant.frames, instant.format
+        if self._packed_as and len(frames) == 1:
+            halves = list(unpack(next(iter(frames.values())), self._packed_as))
+            frames, format = (
+                dict(enumerate(halves[::-1] if self._right_first else halves)),
+                unpacked_format(format, self._packed_as),
+            )
+        return {view: frames[view] for view in self._order or frames if view in frames}, format
 
 
 def _deinterlaced(instants: Iterable[Instant]) -> Iterator[Instant]:
@@ -213,9 +240,3 @@ def _write(writer: ViewWriter, frames: dict[int, Frame], format: VideoFormat, pa
     else:
         for view, frame in frames.items():
             writer.write({view: frame}, replace(format, height=frame.y.shape[0], width=frame.y.shape[1]))
-
-
-def _no_depth(name: str, views: object) -> str:
-    if views is None:
-        return f"{name} has no depth maps; leave out --depth-output"
-    return "--views picks no depth map; if the stream has any, that of view i of N is view N + i"

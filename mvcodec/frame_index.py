@@ -105,7 +105,7 @@ class FrameIndex:
             if position is not None and position < start:  # A frame from before the entry is shown after it.
                 del self.entries[-1]
                 start = 0
-            for place, (entry, is_idr) in list(candidates.items()):
+            for place, (entry, is_idr) in list(candidates.items()) if candidates else ():
                 if position is not None and (place == position or (is_idr and place < position)):
                     self.entries.append(entry._replace(first=number))
                     start = place

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import islice, pairwise
-from statistics import fmean
 from typing import TypeVar
 
 from mvcodec.sequences.presentation import Presentation
@@ -46,7 +45,8 @@ def fitting_rate(times: Sequence[float], claimed: Fraction | None) -> Fraction |
     if not steps or (claimed and is_steady(times, claimed)):
         return claimed
     shortest = steps[len(steps) // 20]
-    dense = 1 / fmean(step for step in steps if shortest <= step < 1.6 * shortest)
+    usual = [step for step in steps if shortest <= step < 1.6 * shortest]
+    dense = len(usual) / sum(usual)
     if claimed and abs(claimed / dense - 1) < 0.1:
         return claimed
     return usual_rate(Fraction(dense).limit_denominator(1000), 0.02)

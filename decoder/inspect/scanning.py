@@ -8,6 +8,7 @@ from mvcodec.core.order import OrderCounter
 from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.side_data import SideKind
 from mvcodec.core.syntax.slice_header import SliceHeader
+from mvcodec.core.syntax.sps import Sps
 from mvcodec.decoder.access_units import AccessUnit, AccessUnitReader
 from mvcodec.decoder.faults import FaultLog
 from mvcodec.decoder.field_pairs import pair_fields
@@ -62,8 +63,9 @@ class Scanner:
         self._log = FaultLog(strict=False)
         self._verifier, self._output, self._order = Verifier(self._log), OutputQueue(self._log), OrderCounter()
         self._recovery: Recovery | None = None
+        self._sps: Sps | None = None
         self._size = 0, 0
-        self._frame_num = 0
+        self._frame_num = self._reorder_depth = 0
         self._is_whole = True
 
     @property
@@ -82,11 +84,14 @@ class Scanner:
 
     def _record(self, number: int, unit: AccessUnit) -> UnitRecord:
         header = unit.header
-        size = header.sps.width_in_mbs, header.sps.height_in_mbs
-        spliced = unit.follows_end_of_sequence and (unit.recovery_point is not None or header.is_idr)
-        restarts = self._recovery is None or size != self._size or spliced
+        sps, is_idr, resets = header.sps, header.is_idr, header.resets_references
+        restarts = unit.follows_end_of_sequence and (unit.recovery_point is not None or is_idr)
+        if sps is not self._sps:
+            size = sps.width_in_mbs, sps.height_in_mbs
+            restarts |= size != self._size
+            self._sps, self._size, self._reorder_depth = sps, size, sps.reorder_depth
         if restarts or self._recovery is None:
-            self._recovery, self._order, self._size = Recovery(unit), OrderCounter(), size
+            self._recovery, self._order = Recovery(unit), OrderCounter()
         poc = self._order.advance(header).frame
         standing = self._recovery.standing(unit, poc)
         follows_on = self._follows_on(header) or restarts
@@ -95,9 +100,9 @@ class Scanner:
         return UnitRecord(
             number,
             DecodedUnit(0, _NO_FORMAT, {}, {}, False, position=unit.position),
-            0 if header.resets_references else poc,
-            header.sps.reorder_depth,
-            restarts or header.is_idr or header.resets_references,
+            0 if resets else poc,
+            self._reorder_depth,
+            restarts or is_idr or resets,
             not header.list_count and is_random_access(unit),
             [],
             standing == Standing.LEADING,
@@ -109,4 +114,4 @@ class Scanner:
         step = (header.frame_num - self._frame_num) % header.sps.max_frame_num
         if header.nal_ref_idc:
             self._frame_num = 0 if header.resets_references else header.frame_num
-        return header.is_idr or step <= 1 or header.sps.gaps_in_frame_num_value_allowed_flag
+        return step <= 1 or header.is_idr or header.sps.gaps_in_frame_num_value_allowed_flag

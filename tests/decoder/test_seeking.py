@@ -129,3 +129,8 @@ def test_start_and_frames(tmp_path, command):
 )
 def test_conformance_streams(name):
     assert_any_frame(SHARED / "streams" / name, most=5)
+
+
+def test_the_benchmark_runs(command):
+    files = command("bench", "seeking", "--minutes", 0.01, "--keyint", 4, "--json").json["files"]
+    assert [(each["file"], each["frames"]) for each in files] == [(".264", 16), (".mkv", 16), (".mp4", 16)]

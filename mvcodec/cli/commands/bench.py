@@ -19,7 +19,7 @@ _BENCHMARKS = {
     "codec": ("speed.codec", "speed, memory and threads, beside x264 and FFmpeg"),
     "compression": ("speed.compression", "the presets against the best x264 on each clip, in bits and time"),
     "scaling": ("speed.scaling", "the speed-up on more cores, simulated and measured"),
-    "seeking": ("speed.seeking", "random access: the last frame of a long file, against a scan and one GOP"),
+    "seeking": ("..cli.seeking_benchmark", "random access: the last frame of a long file, against a scan and one GOP"),
     "search": ("speed.search", "time, points visited and BD-rate of each search pattern"),
     "kernels": ("speed.kernels", "check each kernel against its plain twin, and time it"),
     "tools": ("experiments.tools", "the research tools, and the experiment of Lee, Hur and Lee"),
@@ -37,7 +37,7 @@ class _BenchmarkParser(Parser):
         self._module = module
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        benchmark = import_module(f"mvcodec.bench.{self._module}")
+        benchmark = import_module(self._module if self._module[0] == "." else f".{self._module}", "mvcodec.bench")
         self.description = benchmark.__doc__
         benchmark.add_arguments(self)
         if "--json" not in self._option_string_actions:

@@ -47,6 +47,11 @@ def test_decode_rearranges_a_tagged_picture(tmp_path):
     ffmpeg("-i", tmp_path / "a.y4m", "-metadata:s:v", "stereo_mode=right_left", "-c:v", "libx264", tmp_path / "a.mkv")
     mvcodec.decode_file(tmp_path / "a.mkv", tmp_path / "b.y4m", packing="top-and-bottom")
     assert footage(tmp_path / "b.y4m", packing="top-and-bottom") == footage(tmp_path / "a.mkv")
+    mvcodec.decode_file(tmp_path / "a.mkv", tmp_path / "c.y4m", swap_eyes=True)
+    assert footage(tmp_path / "c.y4m", packing="side-by-side") == footage(tmp_path / "a.mkv")[::-1]
+    mvcodec.decode_file(tmp_path / "a.mkv", tmp_path / "d.mkv")
+    with av.open(tmp_path / "d.mkv") as container:
+        assert container.streams[0].metadata["stereo_mode"] == "right_left"
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,8 @@ from typing import Any
 from mvcodec.bench.tables import text_table
 from mvcodec.core.errors import InputError
 
+# This benchmark times the library's own calls, which the layer of the other benchmarks lies below.
+
 _REPEATS = 3
 
 
