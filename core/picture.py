@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from mvcodec.core.frame import Frame, Plane
+from mvcodec.core.frame import Frame
 from mvcodec.core.jit import I16, I32, U8, U16, Ptr, Record, Switch, array, inline, kernel, records
 from mvcodec.core.macroblock import Macroblock
 from mvcodec.core.pool import Pool
@@ -114,9 +114,9 @@ class Picture(Record):
     def fill(self, frame: Frame) -> None:
         """Copy a frame in, and repeat its edges up to whole macroblocks and through the border."""
         height, width = frame.y.shape
-        self.planes().y[:height, :width] = frame.y
-        cb: Plane = np.ascontiguousarray(frame.cb)
-        _merge_chroma(self, cb, np.ascontiguousarray(frame.cr), width // 2, height // 2)
+        y, cb, cr = (np.ascontiguousarray(plane, np.uint8) for plane in frame)
+        _copy_in(self, y, width, height)
+        _merge_chroma(self, cb, cr, width // 2, height // 2)
         _extend_frame(self, width, height)
 
 
@@ -157,15 +157,25 @@ def row_of_records(picture: Picture, mb_y: int) -> Ptr[Macroblock]:
     return picture.mbs + mb_y * picture.width_in_mbs * (2 if INTERLACED and picture.is_field else 1)
 
 
+@inline
+def _copy_row(target: Ptr[U8], row: Ptr[U8], width: int) -> None:
+    for x in range(0, width - 31, 32):
+        store(target + x, load(row + x, 32))
+    for x in range(width & ~31, width):
+        target[x] = row[x]
+
+
+@kernel
+def _copy_in(picture: Picture, samples: Ptr[U8], width: int, height: int) -> None:
+    for y in range(height):
+        _copy_row(picture.luma + y * picture.stride, samples + y * width, width)
+
+
 @kernel
 def _copy_out(picture: Picture, samples: Ptr[U8], left: int, top: int, width: int, height: int) -> None:
     """Write a rectangle as planar I420."""
     for y in range(height):
-        row, target = picture.luma + (top + y) * picture.stride + left, samples + y * width
-        for x in range(0, width - 31, 32):
-            store(target + x, load(row + x, 32))
-        for x in range(width & ~31, width):
-            target[x] = row[x]
+        _copy_row(samples + y * width, picture.luma + (top + y) * picture.stride + left, width)
     cb, start = samples + width * height, left + (top >> 1) * picture.stride
     _split_chroma(picture, start, cb, cb + (width * height >> 2), width >> 1, height >> 1)
 

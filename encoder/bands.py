@@ -4,16 +4,19 @@ A band is one task. It comes after the band above it, and after that band of eac
 row that a vector may reach. No thread waits inside a picture, so the search never asks whether a row is ready.
 """
 
-from bisect import bisect_left
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mvcodec.core.picture import COMPLETE
 from mvcodec.encoder.slice_coder import finished_rows
 
-_MOST_BANDS = 23
+_BANDS = (23, 23, 16, 8)
+"""For reference pictures, by level. Those of the higher levels are quickly coded, and hold up fewer others."""
+_LEAF_BANDS = 2
 _FEWEST_MACROBLOCKS = 120
 """Below this, starting a task would be a noticeable part of a band's time."""
 _FILTER_REACH = 4
@@ -27,20 +30,26 @@ class Band(NamedTuple):
 
     first: int
     end: int
+    bottom: int
+    """In luma rows, as is the next field."""
+    finished: int
+    """How much of the picture others may read once the band is coded."""
 
 
-class Bands:
-    """The bands of every picture of one size. How a picture is cut has no effect on its bytes."""
+@cache
+def cut_bands(columns: int, rows: int, level: int, is_reference: bool, threads: int) -> tuple[Band, ...]:
+    """How a picture is cut has no effect on its bytes."""
+    wanted = 1 if threads == 1 else _BANDS[min(level, len(_BANDS) - 1)] if is_reference else _LEAF_BANDS
+    count = max(min(wanted, rows, columns * rows // _FEWEST_MACROBLOCKS), 1)
+    return tuple(
+        Band(columns * first, columns * end, 16 * end, finished_rows(end) if end < rows else COMPLETE)
+        for first, end in pairwise(rows * index // count for index in range(count + 1))
+    )
 
-    def __init__(self, columns: int, rows: int, count: int = _MOST_BANDS) -> None:
-        count = max(min(count, rows, columns * rows // _FEWEST_MACROBLOCKS), 1)
-        self._edges = [rows * index // count for index in range(count + 1)]
-        self._finished = [finished_rows(edge) for edge in self._edges[1:-1]]
-        self.all = [Band(columns * first, columns * end) for first, end in pairwise(self._edges)]
 
-    def needed(self, reach: int) -> list[int]:
-        """For each band, the last band of a reference that it reads, if no vector points over `reach` rows down."""
-        return [bisect_left(self._finished, 16 * end + reach + _FILTER_REACH) for end in self._edges[1:]]
+def rows_read(band: Band, reach: int) -> int:
+    """How many rows of a reference the band may read, if no vector points more than `reach` rows down."""
+    return band.bottom + reach + _FILTER_REACH
 
 
 def vertical_motion(vectors: NDArray[np.int32], scale: int) -> int:

@@ -19,7 +19,7 @@ from mvcodec.core.syntax.nal import cabac_zero_words, prefix_nal
 from mvcodec.core.syntax.slice_header import SliceHeader, slice_nal
 from mvcodec.core.tasks import LEAF, REFERENCE, Task, Tasks
 from mvcodec.core.tools.state import switch_off
-from mvcodec.encoder.bands import Band, Bands, vertical_motion
+from mvcodec.encoder.bands import Band, cut_bands, rows_read, vertical_motion
 from mvcodec.encoder.coder import Coder, ReferenceSearch
 from mvcodec.encoder.lookahead.shot import PictureKey, Shot
 from mvcodec.encoder.options import EncoderOptions, check_choice
@@ -40,6 +40,8 @@ LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
 CHROMA_WEIGHT = 1.4
 _LEAST_REACH = 16
+_MANY_MACROBLOCKS = 3600
+"""Pictures of 1280x720 and more can keep many cores busy, if nothing waits for a whole picture."""
 
 
 class EncodedPicture(NamedTuple):
@@ -111,8 +113,7 @@ class PictureCoder:
         self._tools = picture_tools(sets.tools)
         self._no_hints = np.zeros(columns * rows, np.int32)
         self._vertical_limit = sets.vertical_limit
-        self._bands = Bands(columns, rows) if tasks.threads > 1 else Bands(columns, rows, 1)
-        self._direct_trials = DirectTrials()
+        self._direct_trials = DirectTrials(is_patient=columns * rows < _MANY_MACROBLOCKS)
         self._slices = list(pairwise(sets.slice_starts))
 
     def submit(
@@ -131,41 +132,38 @@ class PictureCoder:
         job = _Job(plan, shot, qp_map, self._reach(plan, shot, references))
         if plan.chooses_direct:
             job.judge, job.trial = self._direct_trials.next_picture(plan.level, plan.header.nal_ref_idc > 0)
-        after, bands = [*after, *(job.judge.tasks if job.judge else ())], plan.target.bands
+        after, target = [*after, *(job.judge.tasks if job.judge else ())], plan.target
         # What others wait for goes first. A picture never outranks its references, which keeps the threads moving.
         rank = REFERENCE if plan.header.nal_ref_idc else LEAF
-        submit = partial(self._tasks.submit, rank=rank, abandon=job.abandon)
-        if budget and budget.binds:
-            after += [each.bands[-1] for each in references]
-            bands += [submit(partial(self._code_within, job, budget), after)] * len(self._bands.all)
-        else:
-            for band, needed in zip(self._bands.all, self._bands.needed(job.reach), strict=True):
-                # Research tools read anywhere in a reference, and filter a picture as a whole.
-                after += [each.bands[-1 if plan.header.research else needed] for each in references]
-                bands.append(submit(partial(self._code_band, job, band), after))
-                after = bands[-1:]
+        may_repeat = budget is not None and budget.binds
+        # Research tools read anywhere in a reference, and filter a picture as a whole. So they too get one band.
+        threads = 1 if may_repeat or plan.header.research else self._tasks.threads
+        for band in cut_bands(*self._size, plan.level, rank == REFERENCE, threads):
+            after += [each.task_for(rows_read(band, job.reach)) for each in references]
+            work = partial(self._code_band, job, band, budget if may_repeat else None)
+            target.tasks[band.finished] = self._tasks.submit(work, after, rank, abandon=job.abandon)
+            after = [target.tasks[band.finished]]
         if job.trial:
-            job.trial.tasks += bands[-1:]
-        return self._tasks.submit(partial(self._finish, job), bands[-1:], rank)
+            job.trial.tasks += after
+        return self._tasks.submit(partial(self._finish, job), after, rank)
 
     def _reach(self, plan: PicturePlan, shot: Shot, references: set[Target]) -> int:
         """How far up or down the picture's vectors may point. The less that is, the closer it can follow."""
         hints = [self._hints(shot, plan.target.key, each.key) for each in references]
         if plan.header.research or not all(scale for _, scale, _ in hints):
             return self._vertical_limit
-        motion = max((vertical_motion(vectors, scale) for vectors, scale, _ in hints), default=0)
+        furthest = {id(hint[0]): hint[:2] for hint in sorted(hints, key=lambda hint: hint[1])}
+        motion = max((vertical_motion(*each) for each in furthest.values()), default=0)
         return min(motion + max(self._range, _LEAST_REACH), self._vertical_limit)
 
-    def _code_within(self, job: _Job, budget: Budget) -> None:
-        while True:
-            for band in self._bands.all:
-                self._code_band(job, band)
-            if (qp_map := budget.retry(job.qp_map, 8 * len(_wrap(job)))) is None:
-                return
+    def _code_band(self, job: _Job, band: Band, budget: Budget | None) -> None:
+        self._code_rows(job, band)
+        while budget and (qp_map := budget.retry(job.qp_map, 8 * len(_wrap(job)))) is not None:
             self._workspaces.give_back(job.workspace)
             job.qp_map, job.slices = qp_map, []
+            self._code_rows(job, band)
 
-    def _code_band(self, job: _Job, band: Band) -> None:
+    def _code_rows(self, job: _Job, band: Band) -> None:
         if not band.first:
             self._start_picture(job)
         coder, plan = job.workspace.coder, job.plan
@@ -177,7 +175,7 @@ class PictureCoder:
                 job.refreshed_at = code_macroblocks(coder, start, stop, end, half_planes, job.refreshed_at)
             if band.first < end <= band.end:
                 job.slices.append((job.header, job.workspace.output[: coder.cabac.length].tobytes()))
-        if band is self._bands.all[-1]:
+        if band.end == job.qp_map.size:
             self._end_picture(job)
 
     def _start_picture(self, job: _Job) -> None:

@@ -29,9 +29,9 @@ from mvcodec.encoder.tools import plan_tools
 
 __all__ = ["EncodedPicture", "Packet", "Part", "PassLog", "StreamEncoder"]
 
-_IN_FLIGHT_MACROBLOCKS = 24 * 2 * 8160
-"""At most this much waits for a thread or is being coded: 24 stereo frames of 1920x1080."""
-_MOST_IN_FLIGHT = 24
+_IN_FLIGHT_MACROBLOCKS = 48 * 2 * 8160
+"""At most this much waits for a thread or is being coded: 48 stereo frames of 1920x1080."""
+_MOST_IN_FLIGHT = 48
 _CHECKSUM_GROUP = 16
 _TOOLS_UNUSED = "--tools had no effect: there is only the base view, which stays standard without --research-base"
 
@@ -84,7 +84,7 @@ class StreamEncoder:
         affordable = _affordable(columns * rows * len(plans))
         self._packer = Packer(sets, headers, min(_CHECKSUM_GROUP, affordable))
         self._rate = RateControl(limits, plans, self._packer, first_pass, part.joins if part else None)
-        self._most_in_flight = min(6 * (self._tasks.threads - 1), affordable)
+        self._most_in_flight = 0 if self._tasks.threads == 1 else min(3 * self._tasks.threads, affordable)
         self._in_flight: deque[tuple[Unit, Sequence[SideData], list[Task[CodedSlices]]]] = deque()
         self._side_in_force: dict[SideKind, SideData] = {}
         self._closed = False
@@ -125,8 +125,13 @@ class StreamEncoder:
         """Code what is left and return the last access units."""
         return list(self.drain())
 
-    def feed(self, frames: Sequence[Frame], side: Sequence[SideData] = ()) -> Iterator[Packet]:
-        """`send`, coding as the caller iterates, so that a whole window of reconstructions never piles up."""
+    def feed(
+        self, frames: Sequence[Frame], side: Sequence[SideData] = (), are_steady: bool = False
+    ) -> Iterator[Packet]:
+        """`send`, coding as the caller iterates, so that a whole window of reconstructions never piles up.
+
+        Frames that `are_steady` will not be changed, so that another thread may copy them later.
+        """
         if self._closed:
             raise InputError("the encoder is finished; make a new one")
         size = (self._format.height, self._format.width)
@@ -134,7 +139,7 @@ class StreamEncoder:
         if len(frames) != self._view_count or any([plane.shape for plane in frame] != shapes for frame in frames):
             raise InputError(f"the encoder takes {self._view_count} 4:2:0 pictures of {size[1]}x{size[0]} at a time")
         self._side_in_force.update((record.kind, record) for record in side)
-        return self._start(self._lookahead.push(frames, side, tuple(self._side_in_force.values())))
+        return self._start(self._lookahead.push(frames, side, tuple(self._side_in_force.values()), are_steady))
 
     def drain(self) -> Iterator[Packet]:
         """`finish` in the same way."""

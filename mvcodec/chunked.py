@@ -70,7 +70,9 @@ class ChunkedEncode:
         read: Callable[[Preparation], Iterable[Instant]],
         options: EncoderOptions,
         passes: int,
+        are_steady: bool,
     ) -> None:
+        self._are_steady = are_steady
         self._place, self._prepare, self._read, self._options, self._passes = place, prepare, read, options, passes
         self._preparation = preparation = prepare()
         self.summary = preparation.new_summary()
@@ -143,7 +145,7 @@ class ChunkedEncode:
 
         if cluster is None:
             for errand in errands(missing):
-                data = missing[errand.name].run(errand.footage, self._options.threads, self._advance)
+                data = missing[errand.name].run(errand.footage, self._are_steady, self._options.threads, self._advance)
                 folder.keep(errand.name, data)
             return len(jobs) - len(missing)
         with closing(cluster.run(missing, errands, whole_workers=True)) as outcomes:

@@ -130,6 +130,7 @@ class _Job:
         self._maps = None if depth is None else open_maps(depth, self.views, reading, self._depth_options.depth_scale)
         self.paths = self.views.paths + (self._maps.paths if self._maps else [])
         self._is_rereadable = self.views.rereadable and (self._maps is None or self._maps.rereadable)
+        self._are_steady = self.views.are_steady and (self._maps is None or self._maps.are_steady)
         for footage in filter(None, (self.views, self._maps)):
             footage.threads = self._options.threads or available_cores()
         if passes == 2 and not self._is_rereadable:
@@ -165,7 +166,9 @@ class _Job:
         if self._workplace:
             from mvcodec.chunked import ChunkedEncode
 
-            chunked = ChunkedEncode(self._workplace, self._prepare, self._read, self._options, self._passes)
+            chunked = ChunkedEncode(
+                self._workplace, self._prepare, self._read, self._options, self._passes, self._are_steady
+            )
             jobs = chunked.cut(progress, self.views.frame_count)
             chunked.summary.notes += self._notes()  # No later reading needs to reach the end.
             chunked.run(jobs, receivers, keeps_recon)
@@ -180,7 +183,7 @@ class _Job:
 
     def _run_pass(self, receivers: list[Receiver], first_pass: Pipeline | None, keeps_recon: bool = False) -> Pipeline:
         with closing(Pipeline(self._prepare(), self._options, receivers, first_pass, keeps_recon)) as pipeline:
-            pipeline.send(self._read(pipeline.preparation))
+            pipeline.send(self._read(pipeline.preparation), self._are_steady)
             pipeline.finish()
         return pipeline
 

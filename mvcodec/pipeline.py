@@ -133,9 +133,10 @@ class Pipeline:
         """After `finish`: bytes to write over the stream, by offset."""
         return self._encoder.corrections
 
-    def send(self, instants: Iterable[Instant]) -> None:
+    def send(self, instants: Iterable[Instant], are_steady: bool = False) -> None:
+        """Frames that `are_steady` will not be changed afterwards."""
         for instant in instants:
-            self._emit(self._encoder.feed(instant.frames, instant.side))
+            self._emit(self._encoder.feed(instant.frames, instant.side, are_steady))
 
     def finish(self) -> None:
         self._emit(self._encoder.drain())

@@ -50,6 +50,8 @@ class Views:
         self.paths = [path for video in videos for path in video.paths]
         """Every file that is read, for `Outputs`."""
         self.rereadable = all(video.rereadable for video in videos)
+        self.are_steady = all(video.paths for video in videos)
+        """Whether no frame changes once it is given. The user's own iterable may use its arrays again."""
         self._starts = self._find_starts()
         self.frame_count = self._common_length()
         """`None` where only reading to the end can tell."""

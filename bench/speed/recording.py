@@ -1,12 +1,14 @@
 """Records what a run of the codec does, task by task, so that `replay.py` can play it on any number of cores.
 
 The codec plans for many threads, but its tasks run one at a time on the calling thread, where each is timed
-undisturbed. Time in a kernel is free of the GIL. All other time counts as holding it, although NumPy and file reading
-let go of it now and then.
+undisturbed. Time in a kernel, and reading a Y4M file, is free of the GIL. All other time counts as holding it, although
+NumPy lets go of it now and then.
 """
 
+import gc
 import time
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 from unittest.mock import patch
@@ -14,6 +16,8 @@ from weakref import WeakKeyDictionary
 
 from mvcodec.core.jit import Kernel
 from mvcodec.core.tasks import ANALYSIS, Agenda, Task, Tasks
+from mvcodec.sequences import y4m
+from mvcodec.sequences.planar import read_block
 
 
 class Work(NamedTuple):
@@ -52,8 +56,13 @@ def record(run: Callable[[], object]) -> Script:
     with (
         patch.object(Tasks, "submit", recorder.submit),
         patch.object(Tasks, "result", recorder.result),
-        patch.object(Kernel, "__call__", lambda kernel, *args: recorder.call(kernel, args)),
+        patch.object(Kernel, "__call__", recorder.without_gil(Kernel.__call__)),
+        patch.object(y4m, "read_block", recorder.without_gil(read_block)),
+        ExitStack() as stack,
     ):
+        if gc.isenabled():  # The collector would be charged for the growing record.
+            gc.disable()
+            stack.callback(gc.enable)
         run()
     recorder.note(holds_gil=True)
     return recorder.script
@@ -63,18 +72,21 @@ class _Recorder:
     def __init__(self) -> None:
         self.script, self._agenda = Script(), Agenda()
         self._scripts: WeakKeyDictionary[Task, Script] = WeakKeyDictionary()
-        self._call_kernel, self._clock = Kernel.__call__, time.thread_time()
+        self._clock = time.thread_time()
 
     def note(self, holds_gil: bool) -> None:
         """Put the time since the last note into the current script."""
         before, self._clock = self._clock, time.thread_time()
         self.script.steps.append(Work(self._clock - before, holds_gil))
 
-    def call(self, kernel: Kernel, args: tuple[Any, ...]) -> Any:
-        self.note(holds_gil=True)
-        result = self._call_kernel(kernel, *args)
-        self.note(holds_gil=False)
-        return result
+    def without_gil(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*args: Any) -> Any:
+            self.note(holds_gil=True)
+            result = function(*args)
+            self.note(holds_gil=False)
+            return result
+
+        return timed
 
     def submit(
         self,

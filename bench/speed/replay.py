@@ -7,7 +7,7 @@ thread, so a real machine is somewhat slower.
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 
 from mvcodec.bench.speed.recording import Call, Script, Work
@@ -73,26 +73,35 @@ class _Machine:
             self._agenda.finish(task)
 
     def _play(self, script: Script) -> Thread:
-        for step in script.steps if script.follows is None else _in_stages(script):
-            if isinstance(step, Work):
-                yield from self._compute(step)
-            elif isinstance(step, int):
-                self._stages[script] = step
-                yield partial(self._have_reached, script.follows or [], step + 1 + _LAG)
-            elif step.name == "submit":
+        """A thread keeps the GIL until it calls a kernel, has to wait, or has had its turn."""
+        turn_left = 0.0
+        for step in [*(script.steps if script.follows is None else _in_stages(script)), Work(0, holds_gil=False)]:
+            if isinstance(step, Work) and step.holds_gil:
+                turn_left = yield from self._hold_gil(step.seconds, turn_left)
+            elif isinstance(step, Call) and step.name == "submit":
                 self._submit(step.task)
-            else:
-                yield partial(getattr, self._tasks[step.task], "done")
+            elif not callable(need := self._need(script, step)) or not need():
+                self._gil_turn, turn_left = self._gil_turn + bool(turn_left), 0.0
+                yield need
 
-    def _compute(self, work: Work) -> Thread:
-        if not work.holds_gil:
-            yield work.seconds
-            return
-        turns = 1 + int(work.seconds / _SWITCH_INTERVAL)
-        for _ in range(turns):
-            yield partial(self._has_gil, next(self._gil_tickets))
-            yield work.seconds / turns
-            self._gil_turn += 1
+    def _need(self, script: Script, step: Work | Call | int) -> float | Callable[[], object]:
+        if isinstance(step, Work):
+            return step.seconds
+        if isinstance(step, Call):
+            return partial(getattr, self._tasks[step.task], "done")
+        self._stages[script] = step
+        return partial(self._have_reached, script.follows or [], step + 1 + _LAG)
+
+    def _hold_gil(self, seconds: float, turn_left: float) -> Generator[float | Callable[[], object], None, float]:
+        """Returns what is then left of the thread's turn."""
+        while seconds > 0:
+            if not turn_left:
+                yield partial(self._has_gil, next(self._gil_tickets))
+                turn_left = _SWITCH_INTERVAL
+            yield (piece := min(seconds, turn_left))
+            seconds, turn_left = seconds - piece, turn_left - piece
+            self._gil_turn += not turn_left
+        return turn_left
 
     def _has_gil(self, ticket: int) -> bool:
         return ticket == self._gil_turn

@@ -136,7 +136,7 @@ def _encode(clip: "Clip", options: EncoderOptions, threads: int, frames: int | N
     views, options = open_views(clip.paths, ReadOptions(frames=frames)), replace(options, threads=threads)
     views.threads = threads
     with StreamEncoder(views.format, plan_views(views.count, options), options, keeps_recon=False) as encoder:
-        packets = [packet for instant in views for packet in encoder.feed(instant)]
+        packets = [packet for instant in views for packet in encoder.feed(instant, are_steady=True)]
         return b"".join(packet.data for packet in (*packets, *encoder.drain()))
 
 

@@ -53,7 +53,9 @@ class ChunkJob:
         digest = sha256(repr(facts).encode() + log)
         return f"{self.chunk.first:07}-{digest.hexdigest()[:32]}"
 
-    def run(self, instants: Iterable[Instant], threads: int | None, advance: Callable[[int], object]) -> bytes:
+    def run(
+        self, instants: Iterable[Instant], are_steady: bool, threads: int | None, advance: Callable[[int], object]
+    ) -> bytes:
         """Code the chunk's footage. `advance` is told of the frames that are finished."""
         units: list[CodedUnit] = []
 
@@ -73,7 +75,7 @@ class ChunkJob:
             part=Part(first, joins, receive),
         ) as encoder:
             for index, instant in enumerate(instants):
-                encoder.send(instant.frames, instant.side if index else instant.in_force)
+                list(encoder.feed(instant.frames, instant.side if index else instant.in_force, are_steady))
             encoder.finish()
         return CodedChunk(units, encoder.pass_log, encoder.notes).to_bytes()
 
@@ -85,7 +87,7 @@ class ChunkJob:
             for plugin in self.plugins:
                 if _first_sources.setdefault(plugin.path.name, plugin.digest) != plugin.digest:
                     raise InputError(f"a worker has loaded another {plugin.path.name}; start the worker again")
-            return self.run(instants, self.options.threads or threads, lambda frames: None)
+            return self.run(instants, True, self.options.threads or threads, lambda frames: None)
 
 
 _first_sources: dict[str, str] = {}

@@ -62,19 +62,22 @@ class Previewer:
         self._sources = PicturePool(columns, rows, mbs=False)
         self._smalls = PicturePool((columns + 1) // 2, (rows + 1) // 2, half_planes=True, mbs=False)
 
-    def take_in(self, frame: Frame) -> Preview:
-        """Copy the frame at once, and leave the rest to a task."""
+    def take_in(self, frame: Frame, is_steady: bool) -> Preview:
+        """Leave all to a task, but copy the frame at once unless it `is_steady`."""
         loan, shape = Loan(self._sources), self._size[::-1]
-        loan.picture.fill(frame)
+        if not is_steady:
+            loan.picture.fill(frame)
         intra_costs, costs = np.empty((2, *shape), np.int32)
         dependence, qp_offsets = np.zeros((2, *shape), np.float32)
         shot = Shot(loan, intra_costs, costs, np.ones(shape, np.float32), dependence, qp_offsets)
         taken = Preview(shot, Loan(self._smalls))
-        taken.ready = self._tasks.submit(lambda: self._prepare(taken))
+        taken.ready = self._tasks.submit(lambda: self._prepare(taken, frame if is_steady else None))
         return taken
 
-    def _prepare(self, taken: Preview) -> None:
+    def _prepare(self, taken: Preview, frame: Frame | None) -> None:
         shot, small = taken.shot, taken.small.picture
+        if frame:
+            shot.source.fill(frame)
         preview.shrink(small, shot.source)
         make_half_planes(small)
         small.rows_done[0] = COMPLETE

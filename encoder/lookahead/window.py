@@ -80,9 +80,11 @@ class Lookahead:
         self._analyses: list[Task[None]] = []
         self.planned: deque[UpcomingUnit] = deque()
 
-    def push(self, frames: Sequence[Frame], side: Sequence[SideData], side_in_force: Sequence[SideData]) -> int:
+    def push(
+        self, frames: Sequence[Frame], side: Sequence[SideData], side_in_force: Sequence[SideData], are_steady: bool
+    ) -> int:
         """Add a frame of each view. Returns how many units at the front of `planned` are ready."""
-        previews = [self._previewer.take_in(frame) for frame in frames]
+        previews = [self._previewer.take_in(frame, are_steady) for frame in frames]
         self.filter.introduce([each.shot for each in previews])
         self._frames[self._count] = _FrameSet(previews, tuple(side), side_in_force)
         self._count += 1
@@ -102,6 +104,8 @@ class Lookahead:
         return self._release(len(self.planned))
 
     def _release(self, count: int) -> int:
+        # The temporal filter also reads frames that are not planned yet.
+        self._analyses += [each.ready for frame in self._frames.values() for each in frame.previews] * bool(count)
         while self._analyses:
             self._tasks.result(self._analyses.pop())
         if self._window:

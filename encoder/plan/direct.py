@@ -10,7 +10,7 @@ _DELAY = 16
 
 Only where there is none, as at the start, does it go by the latest.
 """
-_OLDEST = 2 * _DELAY
+_OLDEST = 3 * _DELAY
 
 
 @dataclass
@@ -29,7 +29,9 @@ class DirectTrial:
 class DirectTrials:
     """The recent trials, of the base view."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_patient: bool) -> None:
+        """Unless `is_patient`, a picture that compares, and so holds others up, takes only trials twice as old."""
+        self._is_patient = is_patient
         self._trials: deque[DirectTrial] = deque()
         self._count = 0
 
@@ -39,7 +41,8 @@ class DirectTrials:
         while self._trials and self._trials[0].number < self._count - _OLDEST:
             self._trials.popleft()
         above = [trial for trial in self._trials if trial.level == level - 1]
-        older = [trial for trial in above if trial.number <= self._count - _DELAY]
+        may_wait = self._is_patient or not compares
+        older = [trial for trial in above if trial.number <= self._count - _DELAY * (1 if may_wait else 2)]
         own = DirectTrial(level, self._count) if compares else None
         self._trials.extend(filter(None, [own]))
-        return next(reversed(older or above), None), own
+        return next(reversed(older or above * may_wait), None), own

@@ -8,6 +8,8 @@ from mvcodec.encoder.plan.limits import Limits
 _DEFAULT_GOP = {"hierarchical": 16, "ibbp": 3, "lowdelay": 1}
 _STEREO_LIST_LENGTH = 8
 """H.7.4.3. The other view takes one of the entries."""
+_FAR_REACHING_LEVEL = 2
+"""Pictures up to this level take no further references from higher ones. That would chain all of a run together."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,8 @@ class Structure:
         past = [kept for kept in reversed(self._kept) if earliest <= kept < index]
         if is_reference:
             # Beyond the nearest, it prefers pictures of its own level or lower: they are finer, and finished sooner.
-            past[1:] = sorted(past[1:], key=lambda kept: max(self._levels[kept], level))
+            further = [kept for kept in past[1:] if self._levels[kept] <= max(level, _FAR_REACHING_LEVEL)]
+            past[1:] = sorted(further, key=lambda kept: max(self._levels[kept], level))
         past = sorted(past[: self.refs], reverse=True)
         future = [kept for kept in self._kept if kept > index][: max(self.refs - 1, 1)]
         if is_reference:

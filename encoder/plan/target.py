@@ -1,5 +1,6 @@
 """What the encoder's reference lists hold."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 
 from mvcodec.core.picture import Picture
@@ -17,8 +18,13 @@ class Target:
 
     key: PictureKey
     picture: Picture | None = None
-    bands: list[Task] = field(default_factory=list)
-    """The tasks that code it, from the top down."""
+    tasks: dict[int, Task] = field(default_factory=dict)
+    """Those that code it, from the top down, by the number of rows that each leaves finished."""
+
+    def task_for(self, rows: int) -> Task:
+        """The task after which so many rows can be read."""
+        finished = list(self.tasks)
+        return self.tasks[finished[bisect_left(finished, rows)]]
 
 
 def target_of(entry: Reference[Target]) -> Target:

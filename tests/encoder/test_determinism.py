@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mvcodec
-from mvcodec.encoder import bands
+from mvcodec.encoder import bands, picture_coder, presets
 from tests.support.disorder import add_noise, shuffle_tasks
-from tests.support.footage import i420
+from tests.support.footage import i420, save
 from tests.support.roundtrip import assert_same_views, encode, synthetic
 from tests.support.shared_data import GOLDEN
 
@@ -69,7 +69,29 @@ def test_a_picture_reads_no_row_that_its_references_have_not_finished(options, m
     options = {"search": "full", "search_range": 128, "preset": "fast", "scene_cuts": False, **options}
     expected = mvcodec.encode(views, threads=1, **options)
     monkeypatch.setattr(bands, "_FEWEST_MACROBLOCKS", 1)
+    monkeypatch.setattr(bands, "_LEAF_BANDS", 30)
+    monkeypatch.setattr(picture_coder, "cut_bands", bands.cut_bands.__wrapped__)
     add_noise(monkeypatch, 1)
     assert mvcodec.encode(views, threads=5, **options) == expected
     shuffle_tasks(monkeypatch, 1)
     assert mvcodec.encode(views, threads=4, **options) == expected
+
+
+def test_arrays_may_be_used_again_at_once():
+    views = synthetic(frames=20)
+
+    def through_one_frame(view):
+        frame = mvcodec.Frame(*map(np.copy, view[0]))
+        for each in view:
+            list(map(np.copyto, frame, each))
+            yield frame
+
+    assert mvcodec.encode(map(through_one_frame, views), threads=3) == mvcodec.encode(views, threads=1)
+
+
+def test_files_that_threads_read_and_copy_give_the_same_bytes(tmp_path, monkeypatch):
+    views = save(tmp_path / "view{view}.y4m", mvcodec.SyntheticClip(64, 48, 2, 14))
+    monkeypatch.setitem(presets.TABLE, "lookahead", (1,) * len(presets.PRESETS))
+    expected = mvcodec.encode(views, threads=1, gop=2)
+    add_noise(monkeypatch, 1)
+    assert mvcodec.encode(views, threads=4, gop=2) == expected
