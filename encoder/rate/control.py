@@ -84,6 +84,8 @@ class RateControl:
         self._calibration = Calibration(_PRIOR_BITS * limits.demands.size + self._per_unit / 8)
         self._in_flight: deque[_Started] = deque()
         self._spent, self._count, self._held_back, self._units_left = 0.0, 0, 0, 4 * FEEDBACK_DELAY
+        self._usual_setting = _SETTINGS[0]
+        """The mean so far, in which each unit counts by its bits."""
         self._in_scene = 0
         """How many units of the present scene have been started."""
         self.log: PassLog = []
@@ -135,7 +137,7 @@ class RateControl:
             setting = self._guard.setting_for(wanted, ahead, pending, is_ending)
             self._held_back += setting > wanted
             budgets = [Budget(most) for most in self._guard.limits_for(ahead[0], setting).tolist()]
-        if self._steering and is_ending and _SETTINGS[0] < setting == wanted < _SETTINGS[1]:
+        if self._steering and is_ending and setting == wanted < _SETTINGS[1]:
             self._aim(budgets, ahead, setting, spent, setting if is_key else self._key_setting)
         self._in_flight.append(_Started(own[0], used[0], setting, budgets, is_key))
         self._in_scene = 1 if own[0].starts_scene else self._in_scene + 1
@@ -153,6 +155,7 @@ class RateControl:
             self._key_setting = setting
         self._calibration.learn(used, setting, bits)
         self._spent, self._count = self._spent + bits.sum() + own.other_bits, self._count + 1
+        self._usual_setting += (setting - self._usual_setting) * (bits.sum() + own.other_bits) / self._spent
         if self._steering:
             self.log.append((bits / at(own.curves, setting) @ own.curves + own.other_bits).astype(np.float32))
         if self._guard:
@@ -165,8 +168,12 @@ class RateControl:
         setting = self._steering.setting_for(ahead, spent, is_ending)
         if not is_key:
             step = (setting - self._key_setting) * (1 if is_ending else 0.5)
-            setting = self._key_setting + min(max(step, -_B_LEEWAY), _B_LEEWAY)
+            setting = min(self._key_setting + max(step, -_B_LEEWAY), self._coarsest(self._key_setting))
         return min(max(setting, _SETTINGS[0]), _SETTINGS[1])
+
+    def _coarsest(self, key_setting: float) -> float:
+        """The limit for B pictures. After an unusually fine key picture they may go back to the usual."""
+        return max(key_setting, self._usual_setting) + _B_LEEWAY
 
     def _aim(self, budgets: list[Budget], ahead: list[Forecast], setting: float, spent: float, key: float) -> None:
         """Give the next unit's pictures an aim, if the units that are left could not make up for a likely miss."""
@@ -174,10 +181,11 @@ class RateControl:
         expected = at(np.array([each.curves for each in ahead]), setting)
         aims = expected * max(due - spent - sum(each.other_bits for each in ahead), 1) / expected.sum()
         tolerance = _ABSORBED * aims[1:].sum() + _NEAR_ENOUGH * due
-        if tolerance < 2 * aims[0].sum():
+        # Far below the usual setting, as before a fade to black, any picture may take many times its forecast.
+        if tolerance < 2 * aims[0].sum() or setting < self._usual_setting - _B_LEEWAY:
             for budget, aim in zip(budgets, aims[0].tolist(), strict=True):
                 budget.aim, budget.tolerance = aim, tolerance * aim / aims[0].sum()
-                budget.shifts = key - 2 * _B_LEEWAY - setting, key + _B_LEEWAY - setting
+                budget.shifts = max(key - 2 * _B_LEEWAY, _SETTINGS[0]) - setting, self._coarsest(key) - setting
 
     def _offsets(self, planned: UpcomingUnit, plan: ViewPlan) -> NDArray[np.float32]:
         return planned.shots[plan.position].qp_offsets + np.float32(self._cascade(planned.unit) + plan.qp_offset)

@@ -27,6 +27,8 @@ _SLACK = 0.015
 """The share of all bits so far by which one pass may be ahead or behind, to give hard scenes more than easy ones."""
 _REPAYABLE = 0.2
 """What the end of the look-ahead could do without, should the clip stop there."""
+_MOST_THRIFT = 4.0
+"""By how much that caution may raise the setting."""
 _AFTER_A_CUT = 1 / 6
 """What a frame of a new scene is taken to cost, as a share of its first."""
 
@@ -57,11 +59,14 @@ class OnePass:
             steady = setting_at(
                 ahead + future, due - spent + self._per_unit * (_SCENE_GOES_ON + _SLACK * self._started)
             )
-            repayable = _REPAYABLE * np.sum(totals[(len(totals) + 1) // 2 :][-_RECENT:], axis=0)
             # No more is borrowed than could be paid back. B pictures alone cannot do that, and keep to their key.
-            affordable = setting_at(ahead - repayable, (1 + _SLACK) * due - spent)
+            unseen = max(2 * _RECENT - len(upcoming), 0)
+            window = totals + [scene] * unseen
+            repayable = _REPAYABLE * np.sum(window[-_RECENT:], axis=0)
+            credit = (1 + _SLACK) * due + self._per_unit * unseen - spent
+            affordable = setting_at(np.sum(window, axis=0) - repayable, credit)
             self._affordable = min(affordable, self._affordable) if upcoming[0].kinds[0] >= BETWEEN else affordable
-            setting = max(steady, self._affordable)
+            setting = min(max(steady, self._affordable), steady + _MOST_THRIFT)
         self._started, self._past = self._started + 1, self._past + totals[0]
         if upcoming[0].is_anchor:
             self._anchor = totals[0]
