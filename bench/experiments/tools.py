@@ -38,6 +38,7 @@ _TITLES = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the experiment's flags."""
     add_clip_arguments(parser)
     parser.add_argument(
         "--parts", nargs="+", default=PARTS, metavar="PART", help="which of the above (default: each one)"
@@ -52,6 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
+    """Measure, and give the result as the JSON has it."""
     from mvcodec.bench.clips import copy_footage
     from mvcodec.bench.experiments import tools_rates
     from mvcodec.bench.machine import describe_machine
@@ -91,6 +93,7 @@ def run(args: Namespace) -> dict[str, Any]:
 
 
 def describe(result: dict[str, Any]) -> str:
+    """The result as tables."""
     names, options = [clip["name"] for clip in result["clips"]], result["options"]
     lines = ["{name}: {views} views, {width}x{height}, {frames} frames".format(**clip) for clip in result["clips"]]
     lines.append(f"--crf {' '.join(f'{crf:g}' for crf in options['crf'])} --keyint {options['keyint']}")

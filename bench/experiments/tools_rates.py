@@ -36,6 +36,8 @@ class Setup(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """One row of a table."""
+
     part: str
     name: str
     tested: Setup
@@ -102,6 +104,7 @@ class Study:
         self._curves: dict[Setup, list[Point]] = {}
 
     def curve(self, setup: Setup) -> list[Point]:
+        """A point for each quality, coded only once."""
         if setup not in self._curves:
             self._curves[setup] = [self._point(setup, crf) for crf in self._crfs]
         return self._curves[setup]

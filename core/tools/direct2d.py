@@ -36,6 +36,7 @@ def _derive_quadrant(s: Slice, mb: Macroblock, quadrant: int) -> None:
 
 @kernel
 def propose(t: ToolState) -> None:
+    """Offer the co-located motion, split between the past and the future."""
     s = t.s
     if s.list_count == 2 and s.lists[1][0].view_step == 0 and s.lists[1][0].poc > s.poc:
         mb = new_motion(t)
@@ -68,6 +69,7 @@ def _mix(blocks: Ptr[U8], weight: int, rows: Const) -> Vec:
 
 @kernel
 def adjust(t: ToolState) -> None:
+    """Mix two views in each direction, where the motion crosses views."""
     s, blocks = t.s, scratch(U8, 4 * 96)
     for quadrant in range(4):
         earlier, later = s.lists[0][s.mb.ref[0][quadrant]], s.lists[1][0]

@@ -31,6 +31,7 @@ def _is_between(s: Slice, quadrant: int) -> bool:
 
 @kernel
 def flag_count(t: ToolState) -> int:
+    """There is a flag if any quadrant lies between its two references in time."""
     s = t.s
     return int(_is_between(s, 0) or _is_between(s, 1) or _is_between(s, 2) or _is_between(s, 3))
 
@@ -84,6 +85,7 @@ def _add(target: Ptr[U8], stride: int, change: Vec, side: Const) -> None:
 
 @kernel
 def adjust(t: ToolState) -> None:
+    """Move each such quadrant's two predictions towards each other."""
     pair = scratch(U8, 512)
     for quadrant in range(4):
         if _is_between(t.s, quadrant):

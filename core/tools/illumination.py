@@ -49,12 +49,14 @@ def _shift(block: Ptr[U8], stride: int, offsets: Vec, width: Const, rows: int) -
 
 @kernel
 def mean_flags(t: ToolState) -> int:
+    """One flag for a 16x16 macroblock, and four for one of 8x8 parts."""
     mb = t.s.mb
     return (mb.kind == INTER) * ((mb.partition == WHOLE) + 4 * (mb.partition == QUARTERS))
 
 
 @kernel
 def fit_means(t: ToolState) -> None:
+    """Mc of each block. A quadrant whose mean is nearly right drops its flag."""
     mb = t.s.mb
     if mb.partition == WHOLE:
         mb.tool_values[0] = _mean(t.source, 16, 16)
@@ -104,6 +106,7 @@ def offset_flags(t: ToolState) -> int:
 
 @kernel
 def fit_offset(t: ToolState) -> None:
+    """The mean error less the predicted offset, rounded a little towards zero."""
     if t.s.mb.kind == INTER:
         mean = total(i32(load(t.source, 256)) - i32(load_rows(t.luma, t.stride, 16, 16))) / 256
         wanted = mean - _predicted_offset(t)
@@ -112,6 +115,7 @@ def fit_offset(t: ToolState) -> None:
 
 @kernel
 def add_offset(t: ToolState) -> None:
+    """Add the predicted offset and the sent difference, and keep their sum for the neighbours."""
     values = t.s.mb.tool_values
     values[_OFFSET] = min(max(values[0] + _predicted_offset(t), -255), 255)
     _shift(t.luma, t.stride, splat(values[_OFFSET], I16, 16), 16, 16)
@@ -119,6 +123,7 @@ def add_offset(t: ToolState) -> None:
 
 @kernel
 def template_flags(t: ToolState) -> int:
+    """There is a flag if there is a template."""
     return int(t.s.left.kind != UNAVAILABLE or t.s.top.kind != UNAVAILABLE)
 
 

@@ -18,6 +18,7 @@ def _offer(t: ToolState, donor: Macroblock, block: int) -> None:
 
 @kernel
 def propose(t: ToolState) -> None:
+    """Offer the motion of the neighbours to the left, above, and above to the right."""
     _offer(t, t.s.left, 15)
     _offer(t, t.s.top, 15)
     _offer(t, t.s.top_right, 12)

@@ -53,6 +53,7 @@ def _disparity_of(s: Slice, mb: Macroblock, other: Picture) -> int:
 
 @kernel
 def remember(t: ToolState) -> None:
+    """Keep the macroblock's disparity for later ones."""
     s, other = t.s, _other_view(t.s)
     if other >= 0:
         s.mb.disparity = _disparity_of(s, s.mb, s.lists[0][other].picture)
@@ -83,6 +84,7 @@ def _offer_for(t: ToolState, index: int, disparity: int) -> None:
 
 @kernel
 def propose(t: ToolState) -> None:
+    """Offer the other view's motion, at this macroblock's disparity and at those of two neighbours."""
     s, index = t.s, _other_view(t.s)
     if index < 0:
         return

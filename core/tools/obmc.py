@@ -47,6 +47,7 @@ def _differing_sides(t: ToolState, quadrant: int) -> int:
 
 @kernel
 def flag_count(t: ToolState) -> int:
+    """There is a flag if the motion differs across any side of a quadrant."""
     for quadrant in range(4):
         if _differing_sides(t, quadrant):
             return 1
@@ -61,6 +62,7 @@ def _blend(target: Ptr[U8], stride: int, other: Ptr[U8], weights: Vec, rows: Con
 
 @kernel
 def adjust(t: ToolState) -> None:
+    """Blend each quadrant with what the motion beyond its sides predicts."""
     pixels, stride = scratch(U8, 384), t.stride
     for quadrant in range(4):
         block, sides = FIRST_BLOCK[quadrant], _differing_sides(t, quadrant)

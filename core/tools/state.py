@@ -81,6 +81,7 @@ def switch_off(engine: Any) -> None:
 
 @inline
 def uses_this_tool(t: ToolState, mb: Macroblock) -> bool:
+    """Whether a macroblock uses the tool that is being called."""
     return (mb.tool_flags >> t.slot) & 1 != 0
 
 
@@ -133,12 +134,14 @@ def take_motion(t: ToolState, choice: int) -> None:
 
 @inline
 def flag_count(t: ToolState, slot: int) -> int:
+    """How many flags the tool in `slot` has in the current macroblock."""
     t.slot = slot
     return t.hooks[slot].flag_count(t)
 
 
 @inline
 def values_per_flag(t: ToolState, slot: int) -> int:
+    """How many values follow each flag of that tool that is set."""
     return 0 if t.hooks[slot].inherits_values and t.s.mb.kind != INTER else t.hooks[slot].value_count
 
 
@@ -160,6 +163,7 @@ def apply_tools(t: ToolState, luma: Ptr[U8], chroma: Ptr[U8], stride: int) -> No
 
 @kernel
 def finish_macroblock(t: ToolState) -> None:
+    """Let each tool remember what it wants of the macroblock just coded."""
     for slot in range(t.count):
         t.slot = slot
         t.hooks[slot].remember(t)
@@ -177,6 +181,7 @@ def choice_context(t: ToolState, choice: int) -> int:
 
 @inline
 def flag_context(t: ToolState, slot: int) -> int:
+    """For a flag of the tool in `slot`."""
     s = t.s
     beside = ((s.left.tool_flags >> slot) & 1) + ((s.top.tool_flags >> slot) & 1)
     return _first_context(slot) + 3 * (s.mb.kind != SKIP) + beside
@@ -195,14 +200,17 @@ def _first_context(slot: int) -> int:
 
 @kernel
 def do_nothing(t: ToolState) -> None:
+    """Stands for a kernel that a tool does not have."""
     return
 
 
 @kernel
 def no_flags(t: ToolState) -> int:
+    """The `flag_count` of a tool that is no sample tool."""
     return 0
 
 
 @kernel
 def forget_levels(t: ToolState, residual: Residual) -> None:
+    """The `keep_levels` of a stream whose loop filters do not look at the residual."""
     return

@@ -41,7 +41,9 @@ class Tool:
 
     @property
     def works_on_blocks(self) -> bool:
+        """Whether it is a motion tool or a sample tool."""
         return self.propose is not do_nothing or self.flag_count is not no_flags
 
     def hooks(self) -> Hooks:
+        """The tool as kernels see it."""
         return Hooks(**{name: getattr(self, name) for name in Hooks.__annotations__})

@@ -46,6 +46,7 @@ def tap_input(plane: Plane, at: int, tap: int) -> Vec:
 
 @inline
 def luma_filter(picture: Picture, address: int) -> int:
+    """Which of the two luma filters a macroblock takes."""
     mb = picture.mbs[address]
     return int(mb.coded & LUMA_BITS != 0 or is_intra(mb))
 
