@@ -20,6 +20,8 @@ import tempfile
 import warnings
 from collections import Counter
 from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 import mvcodec
@@ -32,7 +34,9 @@ from mvcodec.core.syntax.sei import read_sei, side_data_message, write_sei
 from mvcodec.core.syntax.side_data import SideKind, unpack_side_data
 from mvcodec.core.syntax.slice_header import Marking, Modification, SliceType, walk_slice_header
 from mvcodec.core.syntax.sps import read_sps, write_sps
+from mvcodec.decoder import parameters
 from mvcodec.decoder.access_units import read_access_units
+from mvcodec.decoder.stream import StreamDecoder
 from mvcodec.extracting import extract
 from mvcodec.inspection import info
 from tests.support.fuzz_files import FileCorpus
@@ -171,23 +175,24 @@ def exercise(stream, rng):
     """Put a stream through one of the entry points, and say how that ended."""
     choice = rng.random()
     try:
-        if choice < 0.05:
+        if choice < 0.03:
             extract(stream, rng.choice([None, [0], [1]]))
             return "extracted"
-        if choice < 0.15:
+        if choice < 0.07:
             found = info(stream, blocks="all", threads=1)
             assert found.to_json()["pictures"] and found.pictures[-1].blocks.partition_sizes.all()
             return "concealed" if found.faults else "decoded"
-        if choice < 0.17:
+        if choice < 0.08:
             mvcodec.drop_slices(stream, 0.3)
             return "extracted"
-        if choice < 0.5 and holds_light_field(stream):
+        if choice < 0.18 and holds_light_field(stream):
             field = mvcodec.decode_light_field(stream, sub_image=rng.choice([None, (0, 1)]), threads=1)
             return "concealed" if field.faults else "decoded"
-        views, threads = rng.choice([None] * 6 + [[0], [1]]), rng.choice([1, 1, 1, 3])
-        with mvcodec.Decoder(views=views, threads=threads, strict=choice > 0.97) as decoder:
-            for _ in decoder.read(stream):
-                pass
+        views, threads = rng.choice([None] * 6 + [[0], [1]]), rng.choice([1] * 9 + [3])
+        # The library's decoder adds the readers of side data to the core's. Both take a stream in pieces.
+        kind = mvcodec.Decoder if choice < 0.45 else StreamDecoder
+        with kind(views=views, threads=threads, strict=rng.random() < 0.03) as decoder:
+            list(decoder.read(stream) if choice < 0.3 else chain(decoder.feed(stream), decoder.finish()))
         return "concealed" if decoder.faults else "decoded"
     except MvcodecError as error:
         assert "\n" not in str(error)
@@ -198,6 +203,8 @@ def work(corpus, files, args):
     """The child: prints each case's outcome, and dies at the first failure."""
     for stream in corpus.streams:  # Compile first, outside the caps.
         mvcodec.decode(b"".join(START_CODE + data for data in stream[:-3] + stream[-2:]), threads=1)
+    # Most cases leave the parameter sets alone, and reading them again would take a quarter of the time.
+    parameters.read_sps, parameters.read_pps = lru_cache(512)(read_sps), lru_cache(512)(read_pps)
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     warnings.simplefilter("error")
