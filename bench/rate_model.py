@@ -3,7 +3,7 @@
 It codes each clip at several quality settings, and finds the parameters with the least error in the logarithm of the
 pictures' bits. Each encode counts the same, and in it each picture by its share of the bits.
 
-    python -m mvcodec.bench.rate_model --clip ballroom2 --clip kitti_street --clip garden --clip city --clip walk
+    python -m mvcodec.bench.rate_model --clip ballroom2 --clip kitti_street ...
 """
 
 from argparse import ArgumentParser

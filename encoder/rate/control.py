@@ -205,6 +205,8 @@ class RateControl:
                 curves.append(forecast.of_picture(kind, shot.costs, offsets, self._slices))
                 if not unit.is_anchor:
                     intra.append(forecast.of_picture(forecast.INTRA, shot.intra_costs, offsets, self._slices))
+                if unit.past and not unit.level and (weights := shot.weights_for((unit.past[0], plan.position))):
+                    curves[-1] = forecast.after_a_fade(curves[-1], intra[-1], weights.gain[0])
             share = _B_REFINEMENT if unit.level else 1
             inherited = share * np.maximum(np.subtract(intra, curves), 1) if intra else None
             other_bits = self._overhead.overhead_bits(unit, planned.side)

@@ -47,6 +47,13 @@ def of_picture(kind: int, costs: NDArray[np.int32], qp_offsets: NDArray[np.float
     return count_blocks(costs, qp_offsets) @ _BLOCK_BITS[kind] + SLICE_BITS * slices
 
 
+def after_a_fade(curve: Curves, intra: Curves, gain: float) -> Curves:
+    """The curve of a picture that amplifies a darker reference, and so its errors, as if that had a coarser setting."""
+    inherited = np.maximum(intra - curve, 0)
+    left = np.interp(SETTINGS + 6 * np.log2(max(gain, 1)), SETTINGS, inherited)
+    return curve + np.maximum(inherited - left, 0)
+
+
 def at(curves: Curves, setting: float) -> Curves:
     """The bits at one setting. The settings run along the last axis."""
     index, part = divmod(min(max((setting - SETTINGS[0]) / 3, 0), len(SETTINGS) - 1.001), 1)
