@@ -48,7 +48,7 @@ def check_stream(
     sequence = _Sequence(findings, is_byte_stream)
     with StreamDecoder(threads=threads, analyse=True, count_bins=True) as decoder:
         decoding = _Decoding(findings, decoder)
-        for unit in UnitReader(findings).read(decoding.passing(chunks)):
+        for unit in UnitReader(findings, is_byte_stream).read(decoding.passing(chunks)):
             check_unit(findings, unit, previous)
             if not sequence.goes_on_with(unit):
                 sequence.finish()
@@ -63,8 +63,7 @@ def check_stream(
             raise InputError(f"there is no H.264 picture in the stream{reason}; give an H.264 or MVC stream")
         decoding.finish()
     sequence.finish()
-    report.broken = [each for each in findings.broken.values() if is_byte_stream or each.rule != "start code"]
-    report.unchecked = findings.unchecked
+    report.broken, report.unchecked = list(findings.broken.values()), findings.unchecked
     return report
 
 

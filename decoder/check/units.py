@@ -70,8 +70,8 @@ class Unit:
 class UnitReader:
     """Reads all headers. One that cannot be read is a broken rule, and is passed over."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, findings: Findings, is_byte_stream: bool) -> None:
+        self._findings, self._is_byte_stream = findings, is_byte_stream
         self._sequences: dict[tuple[bool, int], Sps] = {}
         """By whether it is the base view's, and by id."""
         self._pictures: dict[int, Pps] = {}
@@ -154,14 +154,16 @@ class UnitReader:
             self._findings.add(rule, unit.number, found)
 
         after_slice = on_disc = False
+        # The reader of a container puts the parameter sets of its header in front.
+        first = 0 if self._is_byte_stream else next(at for at, nal in enumerate(unit.nals) if nal.kind not in _SETS)
         for index, nal in enumerate(unit.nals):
             kind, following = nal.kind, unit.nals[index + 1].kind if index + 1 < len(unit.nals) else None
-            if nal.lead < 4 and (index == 0 or kind in _SETS):
+            if self._is_byte_stream and nal.lead < 4 and (index == 0 or kind in _SETS):
                 report("start code", f"a NAL unit of type {kind} has one of three bytes")
             if kind in (_NEVER_REFERENCE if nal.unit.nal_ref_idc else {NalType.IDR_SLICE, *_SETS}):
                 report("nal_ref_idc", f"it is {nal.unit.nal_ref_idc} in a NAL unit of type {kind}")
             if (
-                (kind == NalType.DELIMITER and index > 0)
+                (kind == NalType.DELIMITER and index > first)
                 or (kind == NalType.SEI and after_slice and not on_disc)
                 or (kind in _NEVER_FIRST and not after_slice)
                 or (kind == NalType.PREFIX and following not in (NalType.SLICE, NalType.IDR_SLICE))

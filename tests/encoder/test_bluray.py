@@ -88,6 +88,8 @@ def test_both_views_come_back_from_a_disc_image(views, disc, is_for_a_disc, tmp_
     coded = disc if is_for_a_disc else encode(views, keyint=6, **OPTIONS)
     (path := tmp_path / "film.264").write_bytes(coded.stream)
     assert through_a_disc(tmp_path, f'"{path}", subTrack=2', f'"{path}", subTrack=1') == coded.recon
+    if is_for_a_disc:  # tsMuxeR itself writes the frame rate into the subset set.
+        assert {each.rule for each in mvcodec.check(tmp_path / "disc.ssif").broken} <= {"subset VUI"}
 
 
 @pytest.mark.parametrize(
