@@ -61,7 +61,8 @@ def frame_to_rgb(frame: Frame, format: VideoFormat | None = None) -> NDArray[np.
         for plane, weight in ((frame.cb, blue_weight), (frame.cr, red_weight))
     )
     green = (red_weight * red + blue_weight * blue) / (red_weight + blue_weight - 1)
-    return np.stack([round_to_bytes(luma + difference) for difference in (red, green, blue)], axis=-1)
+    height, width = luma.shape  # A monochrome stream can be cropped to an odd size, and its chroma rounds up.
+    return np.stack([round_to_bytes(luma + each[:height, :width]) for each in (red, green, blue)], axis=-1)
 
 
 def grey_frame(luma: Plane) -> Frame:

@@ -20,6 +20,8 @@ def packed_format(format: VideoFormat, packing: str, view_count: int) -> VideoFo
     """The format of `view_count` views of `format` in one picture."""
     if packing not in OUTPUT_PACKINGS:
         raise InputError(f"--packing is {packing!r}; it takes {', '.join(OUTPUT_PACKINGS)}")
+    if format.width % 2 or format.height % 2:
+        raise InputError(f"--packing needs an even size, not {format.width}x{format.height}; write each view to a file")
     if packing == "side-by-side":
         return replace(format, width=format.width * view_count)
     if packing == "top-and-bottom":

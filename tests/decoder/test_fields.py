@@ -1,14 +1,16 @@
-"""Field pictures on hand-built streams: marking and lists by field, lone fields, losses, and the field order."""
+"""Fields and 4:0:0 on hand-built streams: marking and lists by field, lone fields, losses, and the field order."""
 
 from dataclasses import replace
 
 import pytest
 
 import mvcodec
+from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.sei import SeiMessage, SeiType, write_sei
 from mvcodec.core.syntax.slice_header import Marking, Modification
 from mvcodec.core.syntax.vui import Vui
+from mvcodec.sequences.colour import frame_to_rgb
 from tests.support import handmade
 from tests.support.handmade import PPS, build, coded_slice, decode_units
 from tests.support.shared_data import GOLDEN
@@ -166,3 +168,14 @@ def test_info_describes_a_pair_of_fields_as_one_picture():
     assert [each.references for each in found.pictures] == [[], [(0, 0)], [(1, 0)], [(2, 0)]]
     assert [each.blocks.is_field.all() for each in found.pictures[:3]] == [True, True, False]
     assert found.pictures[0].bits > 2 * 4 * 384 * 8 and found.pictures[1].skip_share == 1
+
+
+def test_monochrome_cropped_to_an_odd_size_converts_to_rgb_and_refuses_packing(tmp_path):
+    sps = replace(handmade.SPS, chroma_format_idc=0, frame_cropping_flag=True, frame_crop_left_offset=1)
+    stream = build(replace(sps, frame_crop_bottom_offset=3), PPS, coded_slice(235, sps=sps))
+    video = mvcodec.decode(stream)
+    assert video.faults == [] and [plane.shape for plane in video[0][0]] == [(29, 31), (15, 16), (15, 16)]
+    rgb = frame_to_rgb(video[0][0], video.format)
+    assert rgb.shape == (29, 31, 3) and (rgb == 255).all()
+    with pytest.raises(InputError, match="even size"):
+        mvcodec.decode_file(stream, tmp_path / "out.y4m", packing="side-by-side")

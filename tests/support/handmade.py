@@ -37,7 +37,8 @@ def coded_slice(value=None, *, frame=0, count=None, sps=SPS, pps=PPS, view_id=No
         writer.value("ue", "mb_type", 25, 25, 25)
         for bit in [0] * (-writer.position % 8):
             writer.value("u1", "pcm_alignment_zero_bit", bit, 0, 0)
-        writer.value("u3072", "the samples", int.from_bytes(bytes([value]) * 384), 0, 1 << 3072)
+        samples = bytes([value]) * (384 if sps.chroma_format_idc else 256)
+        writer.value(f"u{8 * len(samples)}", "the samples", int.from_bytes(samples), 0, 1 << 3072)
     return NalUnit(header.nal_unit_type, header.nal_ref_idc, writer.finish(), header.mvc)
 
 
