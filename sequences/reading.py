@@ -153,7 +153,9 @@ class Views:
         if least != most and not self._options.offsets:
             raise _length_error(shortest, least, longest, most)
         if least != most:
-            self._notes.append(f"the views end with {shortest.name}, which leaves out {most - least} of {longest.name}")
+            self._notes.append(
+                f"the views end with {shortest.name}, so {most - least} frames of {longest.name} go unused"
+            )
         return least
 
     def _no_frames(self, video: Video) -> InputError:
