@@ -118,7 +118,7 @@ class Coder(Record):
 @kernel
 def set_lambda(c: Coder, qp: float) -> None:
     weight = c.lambda_scale * math.exp2((qp - 12) / 3)
-    c.bit_cost, c.satd_bit_cost = weight / BIT, int(16 * math.sqrt(1.2 * weight) + 0.5)
+    c.bit_cost, c.satd_bit_cost = weight / BIT, int(16 * math.sqrt(1.6 * weight) + 0.5)
 
 
 @kernel

@@ -14,6 +14,8 @@ TABLE: dict[str, tuple[Any, ...]] = {
     "search_range":      (16,        16,        16,        24,        32),
     "part_search":       ("diamond", "diamond", "diamond", "hex",     "hex"),
     "lookahead":         (16,        16,        32,        48,        64),
+    # How carelessly the look-ahead matches the pictures that nothing is predicted from.
+    "preview_haste":     (5,         3,         2,         1,         1),
     "bi_key_pictures":   (False,     False,     True,      True,      True),
     "chooses_direct":    (False,     False,     True,      True,      True),
     # For key pictures and each level of B pictures: how many frames on each side the temporal filter takes in.

@@ -35,8 +35,8 @@ MOST_BYTES_PER_MACROBLOCK = 400
 _PCM_BITS = 8 * 384 + 12
 _FEW_LEVELS = 320
 """Levels whose sizes add up to less stay far below `_PCM_BITS`. A mode's estimated cost is no such bound."""
-_QP_HYSTERESIS = 1.0
-"""The previous QP is kept while the wanted one is this near, since a change costs bits."""
+_QP_HYSTERESIS = 2.0
+"""The previous QP is kept while the wanted one is this near, since a change costs bits. Lambda follows all the same."""
 _RATE_REFRESH_BYTES = 48
 _UNFINISHED = 8
 """The last luma rows of a deblocked row wait for the next: four to be filtered again, four more for interpolation."""

@@ -43,6 +43,8 @@ class Field(Record):
     gain: float
     offset: float
     """The picture is about `gain` times its reference, plus this."""
+    haste: int
+    """At 1 the search is thorough. At n it is content with a predicted vector that costs n times as much."""
     shares: Ptr[F32]
     """How much of each block's prediction comes from this reference: 0, a half or 1."""
 
@@ -114,10 +116,10 @@ def match_blocks(
             set_predicted(search, seeds[0])
             search.mv = seeds[0]
             measure(search)
-            if search.cost > _GOOD_MATCH + (intra_cost[at] >> 3):
+            if search.cost > field.haste * (_GOOD_MATCH + (intra_cost[at] >> 3)):
                 search.cost = UNREACHED
                 search_from(search, seeds, 7)
-                if 2 * search.cost > intra_cost[at] + 4 * _GOOD_MATCH and (x + y) & 3 == 0:
+                if 2 * search.cost > field.haste * intra_cost[at] + 4 * _GOOD_MATCH and (x + y) & 3 == 0:
                     uneven_multi_hexagon(search)
                     search.mv = make_mv(4 * search.x, 4 * search.y)
                 measure(search)

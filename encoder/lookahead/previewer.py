@@ -38,6 +38,8 @@ class Preview:
     ready: Task[None] = field(init=False)
     means: NDArray[np.float32] = field(init=False)
     """Of each macroblock's luma."""
+    haste: int = 1
+    """See `Field.haste`."""
     brightness: float = 0.0
     contrast: float = 1.0
     """The mean distance of `means` from `brightness`, plus a little for flat pictures."""
@@ -130,9 +132,9 @@ class Previewer:
         shape = own.shot.costs.shape
         vectors = np.zeros(shape, np.int32) if guess is None else guess
         costs, shares = np.empty(shape, np.int32), np.zeros(shape, np.float32)
-        found = preview.Field(gain=line[0], offset=line[1], reference=reference.small.picture)
+        found = preview.Field(gain=line[0], offset=line[1], reference=reference.small.picture, haste=own.haste)
         found.vectors, found.costs, found.shares = vectors, costs, shares
-        search = Search(range=32, bit_cost=_BIT_COST, vertical_limit=128, pattern=patterns.hexagon)
+        search = Search(range=32, bit_cost=_BIT_COST, vertical_limit=128, pattern=patterns.diamond)
         preview.match_blocks(found, search, own.small.picture, own.shot.intra_costs, *self._size, global_mv)
         return Match(found, vectors, costs, shares, global_mv)
 

@@ -24,7 +24,7 @@ from mvcodec.encoder.tunes import TUNES
 
 SCENE_CUT = 0.85
 """A frame starts a new scene if predicting it from the one before costs this share of coding it alone."""
-LONG_RUN = 0.93
+LONG_RUN = 0.96
 """A run of B pictures is halved while its key picture's prediction costs more than this share."""
 
 _FADE_IN = 4
@@ -177,6 +177,7 @@ class Lookahead:
         wanted = [(index, view) for index in (*unit.past[:1], *unit.future[:1])]
         wanted += [(unit.index, ref) for ref in dict.fromkeys(in_turn) if ref is not None][:_MOST_VIEW_MATCHES]
         own = self._frames[unit.index].previews[view]
+        own.haste = 1 if unit.is_reference else settings_of(self._options.preset)["preview_haste"]
         references = {(index, other): self._frames[index].previews[other] for index, other in wanted}
         probes = {(index, view): self._probes.get((unit.index, index)) for index in unit.past[:1] if view == self._base}
         after = [own.ready, *(each.ready for each in references.values()), *([key.analysis] if key else [])]

@@ -16,6 +16,7 @@ from mvcodec.encoder.tools import label_sequences
 
 if TYPE_CHECKING:
     from mvcodec.core.tools.tool import Tool
+from mvcodec.encoder.tunes import TUNES
 
 CHROMA_QP_OFFSET = -2
 
@@ -119,6 +120,7 @@ class ParameterSets:
         typical_qp = next(value for value in (options.qp, options.crf, DEFAULT_CRF) if value is not None) + 4
         first = Pps(
             pic_init_qp_minus26=min(round(typical_qp), 51) - 26,
+            deblocking_filter_control_present_flag=TUNES[options.tune].deblocking != 0,
             chroma_qp_index_offset=CHROMA_QP_OFFSET,
             transform_8x8_mode_flag=True,
             weighted_bipred_idc=2,

@@ -17,6 +17,7 @@ from mvcodec.encoder.plan.target import POC_STEP, Target, from_other_view, key_o
 from mvcodec.encoder.plan.views import Dependencies, ViewPlan
 from mvcodec.encoder.plan.weight_table import set_weights
 from mvcodec.encoder.presets import settings_of
+from mvcodec.encoder.tunes import TUNES
 
 if TYPE_CHECKING:
     from mvcodec.encoder.tools.planning import ToolPlanner
@@ -139,6 +140,8 @@ class PicturePlanner:
             frame_num=self._frame_num,
             idr_pic_id=(self._first_frame + unit.index) % 2,
             pic_order_cnt_lsb=POC_STEP * unit.since_idr % sets.sps.max_pic_order_cnt_lsb,
+            slice_alpha_c0_offset_div2=TUNES[self._options.tune].deblocking,
+            slice_beta_offset_div2=TUNES[self._options.tune].deblocking,
             direct_spatial_mv_pred_flag=not (self._options.direct == "temporal" and is_base and bool(unit.future)),
         )
 

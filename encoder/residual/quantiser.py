@@ -1,4 +1,4 @@
-"""Quantisation by rate and distortion.
+"""Quantisation by rate and distortion (RDOQ).
 
 A block's gain is the squared error that its levels remove, less lambda times their bits. The transforms are
 orthogonal, so that is known without reconstructing the block: modes are compared by their gains, and only the winner
@@ -10,7 +10,7 @@ import numpy as np
 from mvcodec.core.entropy.contexts import AFTER_GREATER, AFTER_ONE
 from mvcodec.core.jit import F32, F64, I16, I32, U8, Ptr, Record, inline, kernel
 from mvcodec.core.residual.quantisation import INTER_4X4, INTER_8X8, level_scales
-from mvcodec.core.simd import Vec, bitmask, load, scratch, splat, store, trailing_zeros, where
+from mvcodec.core.simd import Vec, bitmask, count_ones, load, scratch, splat, store, trailing_zeros, where
 from mvcodec.core.syntax.scaling import FLAT_LISTS
 from mvcodec.encoder.residual.level_costs import BlockRates, size_bits
 from mvcodec.encoder.residual.scan import SCANS, highest_bit
@@ -21,11 +21,22 @@ _WORTH_TRYING = 0.57
 """In steps: a smaller coefficient does not pay for a level even among many others."""
 
 
+_FORWARD_4 = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])
+_INVERSE_4 = _FORWARD_4 / [[1], [2], [1], [2]]
+_ROWS_8 = np.array([[8] * 8, [12, 10, 6, 3] * 2, [8, 4, 4, 8] * 2, [12, 10, 6, 3] * 2] * 2) / 8
+"""The basis functions of the transforms (8.5.12.2, 8.5.13), those of the 8x8 one without their signs and order. They
+are orthogonal but not of length 1, so each position's step and error are scaled by their lengths."""
+
+_STATES = 8
+"""Of the contexts for a level's size (9.3.3.1.3): how many ones, and how many larger levels, came before."""
+_NONE = -1e30
+
+
 def _steps() -> tuple[np.ndarray, np.ndarray]:
     """By kind, QP and position: a step in the forward transform's units, and its squared error in samples."""
     scales = level_scales(FLAT_LISTS) / 4096
-    gain_4, norm_4 = np.array([4, 5, 4, 5]), np.array([4, 2.5, 4, 2.5])
-    norm_8 = np.array([8, 289 / 32, 5, 289 / 32] * 2)
+    gain_4 = (_FORWARD_4 * _INVERSE_4).sum(axis=1)
+    norm_4, norm_8 = (_INVERSE_4**2).sum(axis=1), (_ROWS_8**2).sum(axis=1)
     gains = [np.tile(np.outer(gain_4, gain_4), 4).ravel(), np.outer(norm_8, norm_8).ravel()]
     norms = [np.tile(np.outer(norm_4, norm_4), 4).ravel(), gains[1]]
     steps = [scales[INTER_4X4] * gains[0], scales[INTER_8X8] * gains[1]]
@@ -61,7 +72,7 @@ def set_quantiser(quantiser: Quantiser, kind: int, qp: int, bit_cost: float) -> 
 def worth_trying(coefficients: Vec, thresholds: Vec) -> int:
     """One bit for each coefficient that may get a level: none unless one is large enough to pay for a block alone."""
     sizes = abs(coefficients)
-    if bitmask(sizes > thresholds + (thresholds >> 2) + (thresholds >> 3)) == 0:
+    if bitmask(sizes > thresholds + (thresholds >> 2) + (thresholds >> 3)) == 0:  # 11 / 8 of the threshold
         return 0
     return bitmask(sizes > thresholds)
 
@@ -70,6 +81,7 @@ def worth_trying(coefficients: Vec, thresholds: Vec) -> int:
 def _level_gain(
     q: Quantiser, rates: BlockRates, position: int, state: int, steps: float, error: float, size: int
 ) -> float:
+    """The squared error that a level of `size` takes off a coefficient of `steps`, less the cost of its bits."""
     return (2 * steps - size) * size * error - q.bit_cost * (rates.flag[position] + size_bits(rates, state, size))
 
 
@@ -81,8 +93,11 @@ def _after(state: int, size: int) -> int:
 @inline
 def _greedy(
     q: Quantiser, rates: BlockRates, order: Ptr[U8], coefficients: Ptr[I16], mask: int, sizes: Ptr[I32]
-) -> float:
-    """Round each level up or down on its own, from last to first, then cut the block where that gains most."""
+) -> tuple[float, int]:
+    """Round each level up or down on its own, from last to first, then cut the block where that gains most.
+
+    Like `_trellis`, it fills `sizes` by scanning position, and returns the gain and the last position that counts.
+    """
     summed, least_loss, state, last = 0.0, 1e30, 0, -1
     left = mask
     while left:
@@ -100,27 +115,31 @@ def _greedy(
         least_loss, last = where(ends, loss, least_loss), where(ends, position, last)
         summed, state = summed + max(gain, 0.0), where(kept, _after(state, size), state)
         sizes[position] = size * kept
-    sizes[64] = last
-    return summed - least_loss
+    return summed - least_loss, last
 
 
 @inline
 def _trellis(
     q: Quantiser, rates: BlockRates, order: Ptr[U8], coefficients: Ptr[I16], mask: int, sizes: Ptr[I32]
-) -> float:
-    """Find the best levels together: a Viterbi search over the eight states of the level contexts."""
-    gains, before, choices = scratch(F64, 8), scratch(F64, 8), scratch(I32, 512)
-    store(gains, splat(-1e30, F64, 8))
+) -> tuple[float, int]:
+    """Find the best levels together: a Viterbi search over the eight states of the level contexts.
+
+    It runs from the last position to the first, as CABAC writes. `gains` holds the best path into each state, in which
+    state 0 means no level yet, and `alive` has a bit for each state that has a path. `choices` keeps each step's size
+    and former state, to walk back along.
+    """
+    gains, before, choices = scratch(F64, _STATES), scratch(F64, _STATES), scratch(I32, 64 * _STATES)
+    store(gains, splat(_NONE, F64, _STATES))
     gains[0], alive, left = 0.0, 1, mask
     while left:
         position = highest_bit(left)
         left ^= 1 << position
         steps, error = abs(coefficients[order[position]]) * q.per_step[order[position]], q.step_error[order[position]]
-        nearest, choice, waiting = int(steps + 0.5), choices + 8 * position, alive
-        store(before, load(gains, 8))
-        store(choice, load(_STAY, 8))
+        nearest, choice, waiting = int(steps + 0.5), choices + _STATES * position, alive
+        store(before, load(gains, _STATES))
+        store(choice, load(_STAY, _STATES))
         if nearest > 2:  # Zero is no option.
-            store(gains, splat(-1e30, F64, 8))
+            store(gains, splat(_NONE, F64, _STATES))
             alive = 0
         while waiting:
             state = trailing_zeros(waiting)
@@ -131,21 +150,22 @@ def _trellis(
                     start + _level_gain(q, rates, position, state, steps, error, size),
                     _after(state, size),
                 )
-                choice[following] = where(gain > gains[following], 8 * size + state, choice[following])
+                choice[following] = where(gain > gains[following], _STATES * size + state, choice[following])
                 gains[following] = max(gain, gains[following])
                 alive |= 1 << following
     state = 1
-    for other in range(2, 8):
+    for other in range(2, _STATES):
         state = where(gains[other] > gains[state], other, state)
-    best, sizes[64], left = gains[state], 63, mask
+    best, left = gains[state], mask
     while left:
         position = trailing_zeros(left)
         left &= left - 1
-        sizes[position], state = choices[8 * position + state] >> 3, choices[8 * position + state] & 7
-    return best
+        chosen = choices[_STATES * position + state]
+        sizes[position], state = chosen // _STATES, chosen % _STATES
+    return best, highest_bit(mask)
 
 
-_STAY = np.arange(8, dtype=np.int32)
+_STAY = np.arange(_STATES, dtype=np.int32)
 
 
 @kernel
@@ -156,15 +176,15 @@ def quantise(
 
     `mask` names the coefficients worth trying, in scanning order. Coding the block at all costs `overhead` in bits.
     """
-    order, sizes = SCANS[category], scratch(I32, 65)
-    if q.trellis and mask & (mask - 1):
-        gain = _trellis(q, rates, order, coefficients, mask, sizes)
+    order, sizes = SCANS[category], scratch(I32, 64)
+    if q.trellis and count_ones(mask) > 1:
+        gain, last = _trellis(q, rates, order, coefficients, mask, sizes)
     else:
-        gain = _greedy(q, rates, order, coefficients, mask, sizes)
+        gain, last = _greedy(q, rates, order, coefficients, mask, sizes)
     gain -= q.bit_cost * overhead
     if gain <= 0:
         return 0.0
-    mask &= (2 << sizes[64]) - 1
+    mask &= (2 << last) - 1
     while mask:
         position = trailing_zeros(mask)
         mask &= mask - 1
