@@ -1,5 +1,6 @@
 """The encoder as a whole: look-ahead, rate control, picture planning, threads and packing."""
 
+import gc
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -33,6 +34,8 @@ _IN_FLIGHT_MACROBLOCKS = 48 * 2 * 8160
 """At most this much waits for a thread or is being coded: 48 stereo frames of 1920x1080."""
 _MOST_IN_FLIGHT = 48
 _CHECKSUM_GROUP = 16
+_WORTH_COLLECTING = 500_000
+"""Luma samples in an access unit."""
 _TOOLS_UNUSED = "--tools had no effect: there is only the base view, which stays standard without --research-base"
 
 
@@ -156,8 +159,14 @@ class StreamEncoder:
         yield from self._packer.finish()
 
     def close(self) -> None:
+        """Stop the threads and free the pictures, which the next chunk or pass must not find in its way."""
+        if self._closed:
+            return
         self._closed = True
         self._tasks.close()
+        del self._coder, self._lookahead, self._planner
+        if self._format.width * self._format.height * self._view_count >= _WORTH_COLLECTING:
+            gc.collect()  # The kernels' records refer to each other, and Python does not know how large they are.
 
     def _start(self, count: int, is_ending: bool = False) -> Iterator[Packet]:
         upcoming = self._lookahead.planned

@@ -53,11 +53,9 @@ def workplace(
     if work is None and os.fspath(output) == "-":
         raise InputError("--scheduler keeps chunks beside the output, and a pipe has no folder; give --work DIR")
     folder = WorkFolder(Path(f"{os.fspath(output)}.work" if work is None else work))
-    with folder.locked(), ExitStack() as stack:
+    with folder.locked(is_temporary=work is None), ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(connect(scheduler, _KEPT))
         yield Workplace(folder, cluster, seconds or CHUNK_SECONDS)
-    if work is None:
-        folder.remove()
 
 
 class ChunkedEncode:

@@ -22,6 +22,7 @@ from mvcodec.encoder.rate.steering import PassLog
 
 _SIGNATURE = b"mvcodec chunk 1\n"
 _DIGEST_BYTES = 16
+_CHUNKS, _PARTIAL, _LOCK = "*-*.chunk", "mvcodec.partial", "mvcodec.lock"
 _UNIT_KEYS = ("index", "level", "is_anchor", "is_reference", "since_idr")
 _PICTURE_KEYS = ("view", "kind", "qp", "sse", "search_points")
 
@@ -95,7 +96,7 @@ class WorkFolder:
 
     def keep(self, name: str, data: bytes) -> None:
         """Store what `CodedChunk.to_bytes` gave."""
-        partial = self.path / "mvcodec.partial"
+        partial = self.path / _PARTIAL
         try:
             with partial.open("wb") as file:
                 file.write(data)
@@ -106,21 +107,31 @@ class WorkFolder:
         partial.replace(self.path / f"{name}.chunk")
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Make the folder, and keep other encodes out of it. The system lifts the lock of a process that is killed."""
+    def locked(self, is_temporary: bool = False) -> Iterator[None]:
+        """Make the folder, and keep other encodes out of it. The system lifts the lock of a process that is killed.
+
+        A temporary folder stays only if the block fails after a chunk is finished.
+        """
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"--work {self.path} is a file; give a folder for the chunks")
         self.path.mkdir(parents=True, exist_ok=True)
-        with (self.path / "mvcodec.lock").open("ab") as lock:
+        with (self.path / _LOCK).open("ab") as lock:
             if not _try_to_lock(lock.fileno()):
                 raise InputError(f"another encode is using {self.path}; wait for it, or give --work another folder")
-            yield
+            try:
+                yield
+                for path in list(self.path.glob(_CHUNKS)) * is_temporary:
+                    path.unlink()
+            finally:
+                if is_temporary and not any(self.path.glob(_CHUNKS)):
+                    lock.close()
+                    self._remove()
 
-    def remove(self) -> None:
-        """Delete the chunks, and the folder unless it holds something else."""
-        for path in [*self.path.glob("*-*.chunk"), self.path / "mvcodec.partial", self.path / "mvcodec.lock"]:
-            path.unlink(missing_ok=True)
+    def _remove(self) -> None:
+        """Whatever else the folder holds keeps it there."""
         with suppress(OSError):
+            (self.path / _PARTIAL).unlink(missing_ok=True)
+            (self.path / _LOCK).unlink()
             self.path.rmdir()
 
     def _read(self, name: str) -> bytes:

@@ -1,5 +1,6 @@
 """Encoding in chunks: where they are cut, what is reused, and what the joined stream is like."""
 
+import gc
 import random
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 import mvcodec
+from mvcodec.core.picture import Picture
 from mvcodec.core.syntax.nal import NalSplitter, NalType
 from mvcodec.encoder.chunks import job
 from mvcodec.encoder.chunks.cutting import cut_footage, footage_of
@@ -197,3 +199,14 @@ def test_a_chunk_of_version_1_still_opens():
     assert [[picture.picture.view for picture in each.pictures] for each in coded.units] == [[0, 1]] * 3
     assert coded.to_bytes() == data
     assert CodedChunk.from_bytes(data.replace(b"chunk 1", b"chunk 2"), mvcodec.VideoFormat(32, 32)) is None
+
+
+def test_a_chunk_leaves_no_picture_behind(tmp_path, monkeypatch):
+    def pictures():
+        return sum(type(each) is Picture for each in gc.get_objects())
+
+    monkeypatch.setattr("mvcodec.encoder.stream._WORTH_COLLECTING", 0)
+    gc.collect()
+    before = pictures()
+    assert encode(tmp_path, synthetic(frames=16), threads=2)[1].chunks == 2
+    assert pictures() == before

@@ -4,6 +4,7 @@ import shutil
 import socket
 import subprocess
 
+import numpy as np
 import pytest
 
 import mvcodec
@@ -86,6 +87,7 @@ def test_both_commands_say_in_one_line_what_the_cluster_lacks(name, views, tmp_p
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         command(*words, f"tcp://127.0.0.1:{unused.getsockname()[1]}").refused("no Dask scheduler answers")
+    assert name == "rd" or not any(tmp_path.iterdir())
 
 
 def test_a_worker_with_another_codec_refuses(views, tmp_path, monkeypatch):
@@ -104,3 +106,14 @@ def test_tls(views, expected, tmp_path):
     with set_up_dask(settings), local_cluster(1, protocol="tls://") as cluster:
         assert cluster.scheduler_address.startswith("tls://127.0.0.1")
         assert encode(views, tmp_path, scheduler=cluster.scheduler_address) == expected
+
+
+def test_depth_maps_and_matching_travel_with_the_footage(tmp_path):
+    clip = mvcodec.SyntheticClip(64, 48, 2, 20, gains=(1, 0.7))
+    views = [clip.view(0), clip.view(1)]
+    options = {"depth": [np.full((20, 48, 64), level, np.uint8) for level in (9, 200)], "illumination": "curve"}
+    with local_cluster(1) as cluster:
+        stream = encode(views, tmp_path, scheduler=cluster.scheduler_address, **options)
+    assert stream == encode(views, tmp_path, work=tmp_path / "work", recon=tmp_path / "recon{view}.y4m", **options)
+    for decoded, original in zip(mvcodec.decode(stream, strict=True)[1], views[1], strict=True):
+        assert abs(decoded.y.mean() - original.y.mean()) < 1.5
