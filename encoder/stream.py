@@ -66,6 +66,8 @@ class StreamEncoder:
         A `part` of a longer stream gives no packets. Another encoder with the same settings will `join` the parts.
         """
         _check_size(format.width, format.height)
+        if (part or first_pass) and format.width * format.height * len(plans) >= _WORTH_COLLECTING:
+            gc.collect()  # The last chunk's or pass's records refer to each other, and hold its pictures.
         limits = fit(format, len(plans), options)
         options = limits.options
         settings, views = settings_of(options.preset), Dependencies(list(plans), options)
@@ -159,14 +161,12 @@ class StreamEncoder:
         yield from self._packer.finish()
 
     def close(self) -> None:
-        """Stop the threads and free the pictures, which the next chunk or pass must not find in its way."""
+        """Stop the threads, and let go of the pictures."""
         if self._closed:
             return
         self._closed = True
         self._tasks.close()
         del self._coder, self._lookahead, self._planner
-        if self._format.width * self._format.height * self._view_count >= _WORTH_COLLECTING:
-            gc.collect()  # The kernels' records refer to each other, and Python does not know how large they are.
 
     def _start(self, count: int, is_ending: bool = False) -> Iterator[Packet]:
         upcoming = self._lookahead.planned

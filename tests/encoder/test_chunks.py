@@ -18,6 +18,7 @@ from mvcodec.encoder.chunks import job
 from mvcodec.encoder.chunks.cutting import cut_footage, footage_of
 from mvcodec.encoder.chunks.folder import CodedChunk, WorkFolder
 from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.stream import StreamEncoder
 from tests.support.footage import ffmpeg, i420, load, needs_ffmpeg, save
 from tests.support.roundtrip import Coded, confirm, noise, synthetic
 from tests.support.shared_data import GOLDEN
@@ -201,12 +202,15 @@ def test_a_chunk_of_version_1_still_opens():
     assert CodedChunk.from_bytes(data.replace(b"chunk 1", b"chunk 2"), mvcodec.VideoFormat(32, 32)) is None
 
 
-def test_a_chunk_leaves_no_picture_behind(tmp_path, monkeypatch):
-    def pictures():
-        return sum(type(each) is Picture for each in gc.get_objects())
+def test_a_chunk_finds_no_picture_of_the_one_before(tmp_path, monkeypatch):
+    counts = []
+
+    def start_and_count(*arguments, **settings):
+        encoder = StreamEncoder(*arguments, **settings)
+        counts.append(sum(type(each) is Picture for each in gc.get_objects()))
+        return encoder
 
     monkeypatch.setattr("mvcodec.encoder.stream._WORTH_COLLECTING", 0)
-    gc.collect()
-    before = pictures()
-    assert encode(tmp_path, synthetic(frames=16), threads=2)[1].chunks == 2
-    assert pictures() == before
+    monkeypatch.setattr(job, "StreamEncoder", start_and_count)
+    encode(tmp_path, synthetic(frames=16), threads=2)
+    assert counts == [counts[0]] * 2
