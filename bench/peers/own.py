@@ -88,8 +88,9 @@ def _flags(settings: Settings) -> list[str]:
     flags = []
     for name, value in settings.items():
         flag = name.replace("_", "-")
-        if isinstance(getattr(EncoderOptions, name, None), bool):
-            flags += [] if value else [f"--no-{flag}"]
+        if isinstance(value, bool):
+            is_default = value == getattr(EncoderOptions, name, None)
+            flags += [] if is_default else [f"--{flag}" if value else f"--no-{flag}"]
         else:
             flags.append(f"--{flag}={','.join(value) if isinstance(value, list | tuple) else value}")
     return flags

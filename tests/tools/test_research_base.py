@@ -8,7 +8,7 @@ import pytest
 import mvcodec
 from mvcodec.core.syntax.nal import NalType, split_nal_units
 from mvcodec.core.syntax.research import SIGNATURE
-from tests.support.footage import i420
+from tests.support.footage import i420, save
 from tests.support.roundtrip import encode, round_trip, synthetic
 
 OPTIONS = {"tools": "all", "research_base": True}
@@ -59,3 +59,11 @@ def test_it_needs_tools_and_enters_no_container(tmp_path):
     with pytest.raises(mvcodec.InputError, match=r"would pass for H\.264"):
         mvcodec.encode_file(synthetic(), tmp_path / "out.mp4", **OPTIONS)
     assert not list(tmp_path.iterdir())
+
+
+def test_rd_passes_the_option_on(command, tmp_path):
+    view = save(tmp_path / "view{view}.y4m")[0]
+    configuration = "base:tools=merge,research_base=true,vui=true,checksums=false"
+    command("rd", view, "--crf", 25, "--config", configuration, "-j", 1, "-o", tmp_path / "report")
+    size = len(mvcodec.encode([view], crf=25, tools="merge", research_base=True, checksums=False))
+    assert f",{size}," in (tmp_path / "report" / "points.csv").read_text()
