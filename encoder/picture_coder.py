@@ -36,9 +36,9 @@ from mvcodec.encoder.slice_coder import MOST_BYTES_PER_MACROBLOCK, code_macroblo
 from mvcodec.encoder.tools import picture_tools
 from mvcodec.encoder.tunes import TUNES
 
-LAMBDA = {"I": 0.57, "P": 0.7, "B": 0.7}
+LAMBDA = {"I": 0.47, "P": 0.7, "B": 0.7}
 """Lambda over 2 ** ((QP - 12) / 3)."""
-CHROMA_WEIGHT = 1.4
+CHROMA_WEIGHT = 1.3
 _LEAST_REACH = 16
 _MANY_MACROBLOCKS = 3600
 """Pictures of 1280x720 and more can keep many cores busy, if nothing waits for a whole picture."""

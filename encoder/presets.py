@@ -21,13 +21,13 @@ TABLE: dict[str, tuple[Any, ...]] = {
     # For key pictures and each level of B pictures: how many frames on each side the temporal filter takes in.
     "filter_reach":      ((2,),      (3, 1),    (6, 3, 1), (7, 3, 1), (8, 4, 2)),
     "filter_rounds":     (1,         1,         2,         3,         3),
-    "early_skip":        (12.0,      6.0,       3.0,       1.5,       0.0),
+    "early_skip":        (20.0,      7.0,       2.5,       1.5,       0.0),
     "patience":          (4,         6,         12,        60,        1000),
     "reference_margin":  (0.05,      0.1,       0.25,      0.6,       0.8),
     "part_margin":       (0.05,      0.1,       0.6,       2.0,       3.0),
     "quarter_rounds":    (1,         1,         2,         4,         4),
     "joint_rounds":      (0,         0,         1,         2,         3),
-    "split_above":       (200.0,     80.0,      30.0,      12.0,      0.0),
+    "split_above":       (400.0,     80.0,      30.0,      12.0,      0.0),
     "halves_margin":     (0.0,       0.03,      0.1,       1.0,       1.0),
     "small_parts":       (False,     False,     False,     True,      True),
     "mode_margin":       (0.0,       0.03,      0.06,      0.35,      0.6),
@@ -35,7 +35,9 @@ TABLE: dict[str, tuple[Any, ...]] = {
     "intra_margin":      (0.3,       0.5,       0.7,       1.5,       2.0),
     "intra_modes":       (1,         1,         2,         6,         9),
     "trellis":           (0,         0,         1,         2,         2),
-    "rd_refinement":     (0,         0,         0,         3,         5),
+    "rd_refinement":     (0,         0,         1,         3,         5),
+    "runner_up_margin":  (0.0,       0.0,       0.0,       0.08,      0.15),
+    "qp_trials":         (0,         0,         0,         1,         2),
 }
 # fmt: on
 
@@ -70,7 +72,11 @@ class Effort(Record):
     trellis: int
     """0: never; 1: for the chosen mode; 2: for every mode."""
     rd_refinement: int
-    """Rounds in which the winner's vectors and QP are varied by rate and distortion."""
+    """Rounds in which the winner's vectors are varied by rate and distortion. In the first, only to the predicted one."""
+    runner_up_margin: float
+    """Which other partitions have their vectors varied too."""
+    qp_trials: int
+    """How many QPs on each side are tried for the winner."""
 
 
 def settings_of(preset: str) -> dict[str, Any]:

@@ -21,7 +21,7 @@ STRENGTH = 2.0
 """The QP falls by this much for each doubling of a block's worth."""
 UNCODED = 160.0
 """At the default CRF: the SATD of what the quantiser discards even from a block that has no reference."""
-CODED = 1500.0
+CODED = 1100.0
 """At the default CRF: the SATD of a residual that is coded so fully that it mends half of the reference's error."""
 
 _TYPICAL_BITS = 20

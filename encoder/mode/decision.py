@@ -5,22 +5,15 @@ import numpy as np
 from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import (
     DIRECT,
-    FIRST_BLOCK,
     INTER,
     QUARTERS,
     ROWS,
     SKIP,
     WHOLE,
     is_intra,
-    is_part_start,
-    make_mv,
-    mv_x,
-    mv_y,
-    part_size,
 )
 from mvcodec.core.predict.direct import derive_direct
-from mvcodec.core.predict.motion import covered_blocks, derive_p_skip, predict_mv, set_mv
-from mvcodec.core.simd import copy_record
+from mvcodec.core.predict.motion import derive_p_skip
 from mvcodec.core.tools.state import propose_motions
 from mvcodec.encoder.coder import (
     DIRECT_MODE,
@@ -34,7 +27,6 @@ from mvcodec.encoder.coder import (
     in_bits,
     in_satd,
     offer,
-    set_qp,
     use_trellis,
     within,
 )
@@ -42,16 +34,15 @@ from mvcodec.encoder.mode.inter_candidates import (
     code_inter,
     copy_prediction,
     is_in_range,
-    offer_spare,
     predict_candidate,
     worst_quadrant,
 )
 from mvcodec.encoder.mode.intra_modes import try_intra
 from mvcodec.encoder.mode.partitions import search_parts, search_whole
+from mvcodec.encoder.mode.refinement import refine
 from mvcodec.encoder.search.block import UNREACHED
 from mvcodec.encoder.search.distortion import satd
-from mvcodec.encoder.search.patterns import SQUARE
-from mvcodec.encoder.tools.decision import keeps_its_flags, try_mean_removed_search, try_sample_tools, try_tool_motions
+from mvcodec.encoder.tools.decision import try_mean_removed_search, try_sample_tools, try_tool_motions
 
 _CERTAIN_SKIP_BITS = 8
 """No other mode costs fewer bits than this, so it cannot win against an error that is worth less."""
@@ -117,71 +108,6 @@ def _try_derived_motion(c: Coder) -> bool:
 
 
 @kernel
-def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
-    spare = c.spare
-    copy_record(spare.mb, c.best.mb)
-    set_mv(spare.mb, which, blocks, mv)
-    if not is_in_range(c, spare.mb) or not keeps_its_flags(c, spare.mb, c.best.mb):
-        return False
-    predict_candidate(c, spare)
-    code_inter(c, spare, not c.best.mb.transform_8x8)
-    return offer_spare(c)
-
-
-@inline
-def _refine_part(c: Coder, which: int, quadrant: int) -> None:
-    mb, block = c.best.mb, FIRST_BLOCK[quadrant]
-    width, height = part_size(mb.partition, 4)
-    blocks, c.slice.mb = covered_blocks(block, width, height), mb
-    predicted = predict_mv(c.slice, which, mb.ref[which][quadrant], block, width, height)
-    if predicted != mb.mv[which][block]:
-        _try_vector(c, which, blocks, predicted)
-    for _ in range(c.effort.rd_refinement - 1):
-        start = c.best.mb.mv[which][block]
-        for point in range(0, 8, 2):
-            _try_vector(c, which, blocks, make_mv(mv_x(start) + SQUARE[point], mv_y(start) + SQUARE[point + 1]))
-        if c.best.mb.mv[which][block] == start:
-            break
-
-
-@kernel
-def _refine_vectors(c: Coder) -> None:
-    for quadrant in range(4):
-        for which in range(c.slice.list_count):
-            mb = c.best.mb
-            sent = mb.ref[which][quadrant] >= 0 and not (mb.direct >> quadrant) & 1
-            if sent and is_part_start(mb.partition, quadrant) and mb.sub_partition[quadrant] == WHOLE:
-                _refine_part(c, which, quadrant)
-
-
-@kernel
-def _try_qp(c: Coder, qp: int) -> None:
-    if qp != c.best.mb.qp and 0 <= qp <= 51:
-        set_qp(c, qp)
-        copy_prediction(c.spare, c.best)
-        code_inter(c, c.spare, True)
-        offer_spare(c)
-
-
-@inline
-def _polish(c: Coder) -> None:
-    """Spend on the winning inter mode what is too slow for all of them."""
-    effort = c.effort
-    if effort.rd_refinement and c.best.mb.kind == INTER:
-        _refine_vectors(c)
-    if effort.trellis < 2 or not effort.both_transforms:
-        use_trellis(c, effort.trellis > 0)
-        code_inter(c, c.best, True)
-    if effort.rd_refinement > 1 and c.best.mb.cbp:
-        qp = c.qp
-        _try_qp(c, c.cabac.qp)
-        _try_qp(c, qp + 1)
-        _try_qp(c, qp - 1)
-        set_qp(c, qp)
-    offer(c, c.candidates[SKIP_MODE])
-
-
-@kernel
 def _try_partition(c: Coder, candidate: Candidate, least: int) -> None:
     """Quantise and price a searched candidate, if its estimate is near the `least` of all."""
     if candidate.estimate < UNREACHED and within(candidate.estimate, least + in_satd(c, 2), c.effort.mode_margin):
@@ -223,6 +149,5 @@ def decide(c: Coder) -> None:
             _try_partition(c, c.candidates[partition], least)
     if c.tools.count:
         try_mean_removed_search(c)
-    if c.best.mb.kind != SKIP:
-        _polish(c)
+    refine(c)
     _try_intra_if_likely(c, least)

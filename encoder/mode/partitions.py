@@ -65,9 +65,11 @@ def _worth_searching(c: Coder) -> int:
 
 @kernel
 def search_whole(c: Coder) -> None:
-    """Fill the candidate with one vector for each list."""
+    """Fill the candidate with one vector for each list, and mark the split ones as not searched."""
     whole, waiting = c.candidates[WHOLE], _worth_searching(c)
     begin_candidate(c, whole, INTER)
+    for partition in range(ROWS, QUARTERS + 1):
+        c.candidates[partition].estimate = UNREACHED
     c.searched = waiting
     whole.estimate = search_part(c, 0, 4, 4, waiting) + _type_cost(c, WHOLE)
     winners, patience = used_by(whole.mb, 0), c.effort.patience
@@ -175,8 +177,6 @@ def _search_halves(c: Coder, partition: int, allowed: int, limit: int) -> None:
 def search_parts(c: Coder, least: int) -> int:
     """After `search_whole`: fill the split candidates as far as they look promising, and lower the `least` estimate."""
     effort, allowed = c.effort, _promising_references(c)
-    for partition in range(ROWS, QUARTERS + 1):
-        c.candidates[partition].estimate = UNREACHED
     # Halves send two vectors for each list fewer than quarters do.
     reach = int(least * (1 + effort.halves_margin)) + in_satd(c, 2 * _VECTOR_BITS * c.slice.list_count)
     quarters = _search_quarters(c, allowed, max(reach, int(least * (1 + effort.mode_margin))))
