@@ -5,6 +5,7 @@ the encoder aims for the mean of the picture and its neighbours in time, where t
 stays standard, and its quality is still measured against the untouched input.
 """
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
@@ -36,6 +37,7 @@ class TemporalFilter:
         self._reaches: tuple[int, ...] = settings["filter_reach"] if is_on else ()
         self._rounds, self._strength = settings["filter_rounds"], TUNES[options.tune].filter
         self._pool = PicturePool(columns, rows, mbs=False)
+        self._cuts: list[int] = []
         self._recent: deque[list[tuple[Loan, dict[int, Loan]]]] = deque(maxlen=max(self._reaches, default=0))
 
     def introduce(self, shots: Sequence[Shot]) -> None:
@@ -44,6 +46,10 @@ class TemporalFilter:
             for shot, (loan, neighbours) in zip(shots, earlier, strict=True):
                 shot.neighbours[-distance], neighbours[distance] = loan, shot.loan
         self._recent.append([(shot.loan, shot.neighbours) for shot in shots])
+
+    def note_cut(self, index: int) -> None:
+        """A new scene starts at this frame. Its flat areas could pass for those of the last one, and leave ghosts."""
+        self._cuts.append(index)
 
     def narrow(self, planned: UpcomingUnit) -> None:
         """Let go of the earlier frames that this unit will not use."""
@@ -54,7 +60,9 @@ class TemporalFilter:
     def submit(self, unit: Unit, shot: Shot, qp_map: NDArray[np.float32]) -> list[Task[None]]:
         """The task, if any, after which `shot.wanted` is the picture to code."""
         distances = [sign * each for each in range(1, self._reach(unit) + 1) for sign in (1, -1)]
-        sources = {distance: shot.neighbours[distance] for distance in distances if distance in shot.neighbours}
+        scene = bisect_right(self._cuts, unit.index)
+        usable = [each for each in distances if bisect_right(self._cuts, unit.index + each) == scene]
+        sources = {distance: shot.neighbours[distance] for distance in usable if distance in shot.neighbours}
         shot.neighbours.clear()
         return [self._tasks.submit(partial(self._apply, shot, sources, qp_map))] if sources else []
 

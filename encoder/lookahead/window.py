@@ -117,6 +117,8 @@ class Lookahead:
         length, scene_cut = min(self._structure.longest_run, self._count - first), False
         if first and self._adaptive:
             length, scene_cut = self._cut_run(first, length)
+        if scene_cut:
+            self.filter.note_cut(first)
         for unit in self._structure.plan(length, scene_cut):
             previews, side, side_in_force = self._frames[unit.index]
             self._analyses += [self._submit_analysis(unit, plan) for plan in self._views.plans]
