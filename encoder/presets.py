@@ -72,7 +72,7 @@ class Effort(Record):
     trellis: int
     """0: never; 1: for the chosen mode; 2: for every mode."""
     rd_refinement: int
-    """Rounds in which the winner's vectors are varied by rate and distortion. In the first, only to the predicted one."""
+    """Rounds in which the winner's vectors are varied by their true cost. The first tries the predicted ones."""
     runner_up_margin: float
     """Which other partitions have their vectors varied too."""
     qp_trials: int

@@ -8,6 +8,8 @@ class Tune(NamedTuple):
     """The strength of adaptive quantisation. At 0 all errors count alike; at 1 they count as in SSIM."""
     darkness: float
     """How much more an error counts in black than in mid grey, where banding shows less."""
+    tree: float
+    """The strength of the MB-tree: the QP falls by this much for each doubling of a block's worth."""
     filter: float
     """The strength of the temporal filter. A weaker one keeps more grain."""
     deblocking: int
@@ -17,7 +19,7 @@ class Tune(NamedTuple):
 
 
 TUNES = {
-    "psnr": Tune(texture=0.0, darkness=0.0, filter=1.0, deblocking=0, detail=1.0),
-    "ssim": Tune(texture=0.8, darkness=0.0, filter=1.0, deblocking=0, detail=1.0),
-    "visual": Tune(texture=0.6, darkness=0.5, filter=0.5, deblocking=-1, detail=0.8),
+    "psnr": Tune(texture=0.0, darkness=0.0, tree=2.0, filter=1.0, deblocking=0, detail=1.0),
+    "ssim": Tune(texture=0.65, darkness=0.0, tree=2.5, filter=1.0, deblocking=0, detail=0.8),
+    "visual": Tune(texture=0.5, darkness=0.5, tree=2.3, filter=0.6, deblocking=-1, detail=0.8),
 }

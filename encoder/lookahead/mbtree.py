@@ -16,9 +16,8 @@ from mvcodec.encoder.lookahead.shot import UpcomingUnit
 from mvcodec.encoder.lookahead.view_balance import balance_views
 from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
 from mvcodec.encoder.plan.views import Dependencies
+from mvcodec.encoder.tunes import TUNES
 
-STRENGTH = 2.0
-"""The QP falls by this much for each doubling of a block's worth."""
 UNCODED = 160.0
 """At the default CRF: the SATD of what the quantiser discards even from a block that has no reference."""
 CODED = 1100.0
@@ -33,6 +32,7 @@ class MacroblockTree:
 
     def __init__(self, views: Dependencies, options: EncoderOptions, macroblocks_per_second: float) -> None:
         self._views, self._evens_out = views, not options.view_qp_offset
+        self._strength = TUNES[options.tune].tree
         self._step = 2 ** (((DEFAULT_CRF if options.crf is None else options.crf) - DEFAULT_CRF) / 6)
         """The quantiser's step beside that of the default CRF. With a bit rate, a rough guess is enough."""
         if options.bitrate:
@@ -48,7 +48,7 @@ class MacroblockTree:
                 shot = each.shots[plan.position]
                 (rows, columns), passed = shot.costs.shape, np.empty(shot.costs.shape, np.float32)
                 arrays = shot.importance, shot.dependence, shot.intra_costs, shot.costs, shot.qp_offsets, passed
-                settle(*arrays, passed.size, UNCODED * self._step, CODED * self._step, STRENGTH)
+                settle(*arrays, passed.size, UNCODED * self._step, CODED * self._step, self._strength)
                 for key, match in shot.matches.items():
                     if key in shots:
                         propagate(shots[key].dependence, match.field, passed, columns, rows)
