@@ -58,8 +58,9 @@ def test_no_ghost_of_the_last_scene_crosses_a_cut():
     assert [round(frame.y[:, :48].mean()) for frame in decoded] == [100] * 12 + [106] * 12
 
 
-@pytest.mark.parametrize("gains", [np.linspace(0, 1, 17), np.linspace(1, 0, 17)], ids=["in", "out"])
+@pytest.mark.parametrize("gains", [np.linspace(0, 1, 17) ** 2, np.linspace(1, 0, 17) ** 2], ids=["in", "out"])
 def test_a_fade_of_a_still_costs_little_more_than_the_still(gains):
+    """The fade is curved, since the mean of two references follows a straight one without any weights."""
     still = synthetic(160, 128, views=1, frames=1)[0][0]
     fade = [with_luma(still, 16 + gain * (still.y - 16.0)) for gain in gains]
     assert len(encode([fade]).stream) < 1.35 * len(encode([[still] * 17]).stream)
