@@ -25,8 +25,10 @@ _CHEAPEST_SCENE = 0.8
 """As a share of the mean so far."""
 _SLACK = 0.015
 """The share of all bits so far by which one pass may be ahead or behind, to give hard scenes more than easy ones."""
-_REPAYABLE = 0.2
+_REPAYABLE = 0.1
 """What the end of the look-ahead could do without, should the clip stop there."""
+_HELD_BACK = 0.15
+"""What key pictures leave over for the clip's last frames, which can use up a surplus more easily than a debt."""
 _MOST_THRIFT = 4.0
 """By how much that caution may raise the setting."""
 _AFTER_A_CUT = 1 / 6
@@ -50,7 +52,8 @@ class OnePass:
         """For the first of the `upcoming` units, when those before it have taken `spent` bits."""
         totals = [each.total for each in upcoming]
         ahead, due = np.sum(totals, axis=0), self._per_unit * (self._started + len(upcoming))
-        setting = setting_at(ahead, due - spent)
+        last_run = np.sum(totals[1:][-_RECENT:], axis=0) if upcoming[0].kinds[0] < BETWEEN else 0
+        setting = setting_at(ahead + _HELD_BACK * last_run, due - spent)
         if not is_ending:
             # Cheap content is not counted on to last, or the footage after it would find its bits spent.
             mean = (self._past + ahead) / (self._started + len(upcoming))
