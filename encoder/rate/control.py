@@ -183,8 +183,10 @@ class RateControl:
         tolerance = _ABSORBED * aims[1:].sum() + _NEAR_ENOUGH * due
         # Far below the usual setting, as before a fade to black, any picture may take many times its forecast.
         if tolerance < 2 * aims[0].sum() or setting < self._usual_setting - _B_LEEWAY:
-            for budget, aim in zip(budgets, aims[0].tolist(), strict=True):
-                budget.aim, budget.tolerance = aim, tolerance * aim / aims[0].sum()
+            # It aims low: the units after it gain from a surplus, but pay dearly for a debt.
+            total = max(aims[0].sum() - _ABSORBED * aims[1:].sum(), aims[0].sum() * (1 - 2 * _ABSORBED))
+            for budget, share in zip(budgets, (aims[0] / aims[0].sum()).tolist(), strict=True):
+                budget.aim, budget.tolerance = share * total, share * tolerance
                 budget.shifts = max(key - 2 * _B_LEEWAY, _SETTINGS[0]) - setting, self._coarsest(key) - setting
 
     def _offsets(self, planned: UpcomingUnit, plan: ViewPlan) -> NDArray[np.float32]:
