@@ -29,6 +29,8 @@ _REPAYABLE = 0.1
 """What the end of the look-ahead could do without, should the clip stop there."""
 _HELD_BACK = 0.15
 """What key pictures leave over for the clip's last frames, which can use up a surplus more easily than a debt."""
+_CUSHION = 0.4
+"""The share of the bits saved so far that is not yet planned with, in case the forecasts are too low."""
 _MOST_THRIFT = 4.0
 """By how much that caution may raise the setting."""
 _AFTER_A_CUT = 1 / 6
@@ -55,6 +57,7 @@ class OnePass:
         last_run = np.sum(totals[1:][-_RECENT:], axis=0) if upcoming[0].kinds[0] < BETWEEN else 0
         setting = setting_at(ahead + _HELD_BACK * last_run, due - spent)
         if not is_ending:
+            spent += _CUSHION * max(self._per_unit * self._started - spent, 0)
             # Cheap content is not counted on to last, or the footage after it would find its bits spent.
             mean = (self._past + ahead) / (self._started + len(upcoming))
             scene = np.maximum(self._scene(upcoming), _CHEAPEST_SCENE * mean)
