@@ -117,12 +117,14 @@ class Coder(Record):
 
 @kernel
 def set_lambda(c: Coder, qp: float) -> None:
+    """Set what a bit is worth in squared error, which doubles with every 3 of QP, and in SATD, by the root of that."""
     weight = c.lambda_scale * math.exp2((qp - 12) / 3)
     c.bit_cost, c.satd_bit_cost = weight / BIT, int(16 * math.sqrt(1.6 * weight) + 0.5)
 
 
 @kernel
 def set_qp(c: Coder, qp: int) -> None:
+    """Set the quantisers of luma for this QP, and those of chroma for the QP that follows from it (8.5.8)."""
     c.qp = qp
     set_quantiser(c.luma_4x4, STEPS_4X4, qp, c.bit_cost * c.detail)
     set_quantiser(c.luma_8x8, STEPS_8X8, qp, c.bit_cost * c.detail)
@@ -134,11 +136,13 @@ def set_qp(c: Coder, qp: int) -> None:
 
 @inline
 def use_trellis(c: Coder, on: bool) -> None:
+    """Whether RDOQ chooses a block's levels together, or one by one."""
     c.luma_4x4.trellis = c.luma_8x8.trellis = c.luma_dc.trellis = c.chroma_ac.trellis = c.chroma_dc.trellis = on
 
 
 @inline
 def in_satd(c: Coder, bits: int) -> int:
+    """How much SATD so many bits are worth."""
     return (c.satd_bit_cost * bits) >> 4
 
 
@@ -150,6 +154,7 @@ def in_bits(c: Coder, error: float) -> float:
 
 @inline
 def within(cost: int, best: int, margin: float) -> bool:
+    """Whether `cost` exceeds `best` by no more than the share `margin`."""
     return cost <= best * (1 + margin)
 
 
@@ -173,5 +178,6 @@ def header_cost(c: Coder, candidate: Candidate) -> float:
 
 @inline
 def offer(c: Coder, candidate: Candidate) -> None:
+    """Make the candidate the best one if it is cheaper."""
     if candidate.cost < c.best.cost:
         c.best = candidate

@@ -154,7 +154,7 @@ def start_slice(c: Coder) -> int:
 
 @kernel
 def code_macroblocks(c: Coder, first: int, end: int, slice_end: int, half_planes: bool, refreshed_at: int) -> int:
-    """Code a slice's next macroblocks. Rows are deblocked one behind.
+    """slice_data (7.3.4): code a slice's next macroblocks. Rows are deblocked (8.7) one behind.
 
     `refreshed_at` is the slice's length when the levels' bit costs were last renewed. Returns it for the next call.
     """

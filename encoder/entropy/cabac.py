@@ -1,4 +1,9 @@
-"""The arithmetic encoder (9.3.4). With `counting` set it adds up bits instead, so the syntax is written only once."""
+"""The arithmetic encoder (9.3.4). With `counting` set it adds up bits instead, so the syntax is written only once.
+
+CABAC narrows an interval, of width `range` from `low` on, by the probability of each bin. Whenever the width falls
+below 256 both are doubled, and the bits that leave `low` at the top are the stream. The standard holds bits back until
+no carry can reach them (bitsOutstanding). Here whole bytes are written at once, and a carry is added to them later.
+"""
 
 from collections.abc import Callable
 
@@ -44,11 +49,13 @@ class Cabac(Record):
 
 @inline
 def start_engine(cabac: Cabac) -> None:
+    """InitEncoder (9.3.4.1)."""
     cabac.low, cabac.range, cabac.pending = 0, 510, -9
 
 
 @kernel
 def _write_bytes(cabac: Cabac) -> None:
+    """Move the whole bytes at the top of `low` to the output, in place of PutBit (9.3.4.3)."""
     while cabac.pending >= 0:
         byte = cabac.low >> (cabac.pending + 10)
         cabac.low &= (1024 << cabac.pending) - 1
@@ -72,6 +79,7 @@ def _shift_out(cabac: Cabac, low: int, shift: int) -> None:
 
 @inline
 def _renormalise(cabac: Cabac, low: int, width: int) -> None:
+    """RenormE (9.3.4.3): all the doublings that give `width` nine bits again, at once."""
     shift = leading_zeros(width) - 55
     cabac.range = width << shift
     _shift_out(cabac, low << shift, shift)
@@ -86,6 +94,7 @@ def encode_split(cabac: Cabac, lps: int, surprise: int) -> None:
 
 @kernel
 def _encode(cabac: Cabac, context: int, state: int, value: int) -> None:
+    """Narrow the interval for one bin (9.3.4.2), by Table 9-44."""
     cabac.bins += 1
     if cabac.model:
         cabac.write_modelled(cabac.model, context, state, value)
@@ -95,7 +104,7 @@ def _encode(cabac: Cabac, context: int, state: int, value: int) -> None:
 
 @inline
 def put(cabac: Cabac, context: int, value: int) -> None:
-    """One bin, 0 or 1, with an adaptive context."""
+    """EncodeDecision (9.3.4.2): one bin, 0 or 1, with a context that learns from it."""
     state = cabac.states[context]
     cabac.states[context] = _NEXT[state][value]
     if cabac.counting:
@@ -106,7 +115,7 @@ def put(cabac: Cabac, context: int, value: int) -> None:
 
 @inline
 def put_bypass(cabac: Cabac, value: int, count: int) -> None:
-    """Up to 16 equally likely bins, the highest first."""
+    """EncodeBypass (9.3.4.4) for up to 16 equally likely bins, the highest first."""
     if cabac.counting:
         cabac.bits += BIT * count
     else:
@@ -125,7 +134,10 @@ def put_exp_golomb(cabac: Cabac, value: int, order: int) -> None:
 
 @kernel
 def put_terminate(cabac: Cabac, end: bool) -> None:
-    """end_of_slice_flag, or the bin that announces I_PCM. An end writes the stop bit and pads to a whole byte."""
+    """EncodeTerminate (9.3.4.5): end_of_slice_flag, or the bin that announces I_PCM.
+
+    An end writes the stop bit and pads to a whole byte.
+    """
     cabac.bins += not cabac.counting
     if cabac.counting:
         cabac.bits += 10 * BIT * end

@@ -52,6 +52,7 @@ def _lists_used(mb: Macroblock, quadrant: int) -> int:
 
 @kernel
 def _write_long_b_type(cabac: Cabac, code: int, length: int) -> None:
+    """The bins of a B slice's mb_type from the second on (Table 9-37): a 1, then `length` bits of `code`."""
     put(cabac, ctx.MB_TYPE_B_PREFIX + 3, 1)
     for index in range(length):
         put(cabac, ctx.MB_TYPE_B_PREFIX + 4 + (index > 0), (code >> (length - 1 - index)) & 1)
@@ -106,6 +107,7 @@ def _write_intra_type(cabac: Cabac, s: Slice) -> None:
 
 @kernel
 def _write_intra_modes(cabac: Cabac, s: Slice) -> None:
+    """transform_size_8x8_flag of I_NxN (7.3.5), and mb_pred of an intra macroblock (7.3.5.1)."""
     mb = s.mb
     if mb.kind != I_16X16:
         put(cabac, ctx.TRANSFORM_SIZE_8X8_FLAG + contexts.transform_size_context(s), mb.kind == I_8X8)
@@ -163,6 +165,7 @@ def _write_component(cabac: Cabac, base: int, increment: int, value: int) -> Non
 
 @kernel
 def _write_mvd(cabac: Cabac, s: Slice, which: int, ref: int, block: int, width: int, height: int) -> None:
+    """A part's vector less its prediction (8.4.1.3): unary up to 9, then Exp-Golomb, then the sign (9.3.2.3)."""
     mv, predicted = s.mb.mv[which][block], predict_mv(s, which, ref, block, width, height)
     x, y = mv_x(mv) - mv_x(predicted), mv_y(mv) - mv_y(predicted)
     x_increment, y_increment = contexts.mvd_contexts(s, which, block)
@@ -178,6 +181,7 @@ def _is_sent(mb: Macroblock, which: int, quadrant: int) -> bool:
 
 @kernel
 def _write_motion(cabac: Cabac, s: Slice) -> None:
+    """mb_pred and sub_mb_pred (7.3.5.1, 7.3.5.2): first all reference indices, then all vectors."""
     mb = s.mb
     for quadrant in range(4 * (mb.partition == QUARTERS)):
         _write_sub_type(cabac, s, quadrant)
@@ -229,7 +233,10 @@ def _write_qp(cabac: Cabac, qp: int, changed_before: bool) -> None:
 
 @kernel
 def write_header(cabac: Cabac, s: Slice, tools: ToolState) -> None:
-    """Everything of `s.mb` in front of its levels or samples. Afterwards `cabac.qp` is the QP that a decoder sees."""
+    """macroblock_layer (7.3.5) of `s.mb` up to its levels or samples, after mb_skip_flag (7.3.4).
+
+    Afterwards `cabac.qp` is the QP that a decoder sees.
+    """
     mb, changed_before = s.mb, cabac.qp_changed
     cabac.qp_changed = False
     if s.list_count:
@@ -261,7 +268,7 @@ def write_header(cabac: Cabac, s: Slice, tools: ToolState) -> None:
 
 @kernel
 def write_samples(cabac: Cabac, pixels: Ptr[U8]) -> None:
-    """The 384 samples of an I_PCM macroblock, whose chroma is interleaved in `pixels`."""
+    """The 384 samples of an I_PCM macroblock (7.3.5), whose chroma is interleaved in `pixels`."""
     output = cabac.output + cabac.length
     for index in range(256):
         output[index] = pixels[index]

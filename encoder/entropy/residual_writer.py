@@ -20,7 +20,10 @@ from mvcodec.encoder.residual.scan import block_mask, highest_bit, in_scan_order
 
 @kernel
 def _write_block(cabac: Cabac, category: int, levels: Ptr[I16], mask: int) -> None:
-    """residual_block_cabac after coded_block_flag. `mask` has a bit for each level, in scanning order."""
+    """residual_block_cabac (7.3.5.3.3) after coded_block_flag: where the levels are, then their sizes, last first.
+
+    `mask` has a bit for each level, in scanning order.
+    """
     last = highest_bit(mask)
     significant_base, last_base = ctx.SIGNIFICANT_COEFF_FLAG[category], ctx.LAST_SIGNIFICANT_COEFF_FLAG[category]
     for position in range(min(last + 1, scan.LEVEL_COUNT[category] - 1)):
@@ -47,6 +50,7 @@ def _write_block(cabac: Cabac, category: int, levels: Ptr[I16], mask: int) -> No
 
 @kernel
 def _write_flagged(cabac: Cabac, s: Slice, category: int, bit: int, levels: Ptr[I16], mask: int) -> None:
+    """A block's coded_block_flag and, if it has any, its levels (7.3.5.3.3)."""
     left, top = coded_around(s)
     put(cabac, ctx.CODED_BLOCK_FLAG[category] + coded_block_context(s.mb.coded, left, top, bit), mask != 0)
     if mask:
@@ -67,7 +71,7 @@ def _write_luma(cabac: Cabac, s: Slice, levels: Ptr[I16], quadrant: int) -> None
 
 @kernel
 def write_residual(cabac: Cabac, s: Slice, residual: Residual) -> None:
-    """The levels that `s.mb.cbp` announces."""
+    """residual (7.3.5.3): the levels that `s.mb.cbp` announces."""
     mb = s.mb
     if mb.kind == I_16X16:
         mask = in_scan_order(bitmask(load(residual.luma_dc, 16) != 0), scan.UNSCAN_LUMA_DC)

@@ -1,4 +1,7 @@
-"""The temporal filter's kernels: each macroblock becomes a weighted mean of itself and its aligned neighbours."""
+"""The temporal filter's kernels: each macroblock becomes a weighted mean of itself and its aligned neighbours.
+
+They change only what the encoder aims for, so the standard knows nothing of them.
+"""
 
 import math
 

@@ -2,6 +2,8 @@
 
 Each block's worth is its own plus what it inherits. From the last picture in coding order to the first, each block
 hands a part of its worth to the places that it is predicted from: the more, the less its own residual will mend.
+
+The standard lets each macroblock have its own QP (7.4.5), and leaves the choice to the encoder.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""The look-ahead's kernels. They work on half-size pictures, where a macroblock is one 8x8 block."""
+"""The look-ahead's kernels. They work on half-size pictures, where a macroblock is one 8x8 block.
+
+The standard knows nothing of them: their results only guide the encoder's choices.
+"""
 
 from mvcodec.core.jit import F32, I32, U8, U16, Ptr, Record, inline, kernel
 from mvcodec.core.macroblock import make_mv, mv_x, mv_y

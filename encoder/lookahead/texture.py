@@ -1,4 +1,7 @@
-"""Adaptive quantisation (AQ): texture hides errors, and flat or dark areas show them as banding."""
+"""Adaptive quantisation (AQ): texture hides errors, and flat or dark areas show them as banding.
+
+The standard leaves this to the encoder.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""Chooses a macroblock's mode by Lagrangian cost: skip first, then the searched partitions, then intra."""
+"""Chooses a macroblock's mode by Lagrangian cost: skip first, then the searched partitions, then intra.
+
+The cost is the squared error plus lambda times the bits. The standard leaves the choice to the encoder.
+"""
 
 import numpy as np
 

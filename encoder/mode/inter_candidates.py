@@ -1,4 +1,7 @@
-"""Predicts, quantises and prices an inter candidate."""
+"""Predicts, quantises and prices an inter candidate.
+
+The prediction is the decoder's own (8.4). The standard leaves the pricing to the encoder.
+"""
 
 from mvcodec.core.jit import I16, I32, inline, kernel
 from mvcodec.core.macroblock import Macroblock, make_mv
@@ -19,6 +22,7 @@ _SMALL_BLOCKS_BITS = 25
 
 @inline
 def measure_prediction(c: Coder, candidate: Candidate) -> None:
+    """Set the squared errors that the candidate's prediction leaves without any levels."""
     candidate.luma_error = quadrant_ssd(candidate.quadrant_errors, c.source, candidate.pixels)
     candidate.chroma_error = c.chroma_weight * ssd(c.source + CHROMA, candidate.pixels + CHROMA, 8)
     candidate.luma_gain = candidate.chroma_gain = 0.0
@@ -32,6 +36,7 @@ def worst_quadrant(c: Coder, candidate: Candidate) -> float:
 
 @kernel
 def predict_candidate(c: Coder, candidate: Candidate) -> None:
+    """Fill the candidate's `pixels` by its motion (8.4.2), and measure their error."""
     c.slice.mb = candidate.mb
     predict_inter(c.slice, candidate.pixels, candidate.pixels + CHROMA, 16)
     if candidate.mb.tool_flags:
@@ -77,6 +82,7 @@ def is_in_range(c: Coder, mb: Macroblock) -> bool:
 
 @inline
 def copy_prediction(target: Candidate, source: Candidate) -> None:
+    """Give `target` the motion, the predicted samples and the errors of `source`."""
     copy_record(target.mb, source.mb)
     store(target.pixels, load(source.pixels, 384))
     target.luma_error, target.chroma_error = source.luma_error, source.chroma_error

@@ -1,4 +1,7 @@
-"""Chooses among the intra modes. SATD ranks the predictions; the best few are compared by rate and distortion."""
+"""Chooses among the intra modes. SATD ranks the predictions; the best few are compared by rate and distortion.
+
+The predictions are the decoder's own (8.3). The standard leaves the choice among them to the encoder.
+"""
 
 import numpy as np
 
@@ -81,6 +84,7 @@ _LANES = np.arange(16, dtype=np.int32)
 
 @kernel
 def _quantise_4x4(c: Coder, levels: Ptr[I16], source: Ptr[U8], prediction: Ptr[U8], overhead: int) -> float:
+    """Transform and quantise one 4x4 block, and return its gain."""
     q, coefficients = c.luma_4x4, scratch(I16, 64)
     transform_4x4(coefficients, source, prediction)
     store_rows(levels, 16, 4, splat(0, I16, 16))
@@ -165,6 +169,7 @@ def _finish_blocks(c: Coder, candidate: Candidate, cost: float) -> None:
 
 @kernel
 def _try_8x8(c: Coder, candidate: Candidate, around: int, limit: float) -> None:
+    """Code I_8X8 (8.3.2) block by block, as each is predicted from those before. Gives up above `limit`."""
     s, stride, predictions, cost = c.slice, c.slice.picture.stride, scratch(U8, 9 * 64), 0.0
     begin_candidate(c, candidate, I_8X8)
     candidate.mb.transform_8x8, candidate.luma_gain = True, 0.0
@@ -187,6 +192,7 @@ def _try_8x8(c: Coder, candidate: Candidate, around: int, limit: float) -> None:
 
 @kernel
 def _try_4x4(c: Coder, candidate: Candidate, around: int, limit: float) -> None:
+    """The same for I_4X4 (8.3.1)."""
     s, stride, predictions, cost = c.slice, c.slice.picture.stride, scratch(U8, 9 * 64), 0.0
     begin_candidate(c, candidate, I_4X4)
     candidate.luma_gain = 0.0
@@ -221,6 +227,7 @@ def _rank_16x16(c: Coder, candidate: Candidate, around: int) -> Vec:
 
 @kernel
 def _code_16x16(c: Coder, candidate: Candidate, mode: int, around: int) -> None:
+    """Predict (8.3.3), quantise and price the luma of I_16X16 in one mode."""
     begin_candidate(c, candidate, I_16X16)
     candidate.mb.luma_mode = mode
     intra.predict_16x16(candidate.pixels, 16, c.slice.luma, c.slice.picture.stride, mode, around)
@@ -231,6 +238,7 @@ def _code_16x16(c: Coder, candidate: Candidate, mode: int, around: int) -> None:
 
 @kernel
 def _code_chroma_mode(c: Coder, candidate: Candidate, mode: int, around: int) -> float:
+    """Predict (8.3.4) and quantise chroma in one mode. Returns its cost with that of the header."""
     candidate.mb.chroma_mode = mode
     intra.predict_chroma(candidate.pixels + CHROMA, 16, c.slice.chroma, c.slice.picture.stride, mode, around)
     code_chroma(c, candidate)

@@ -1,4 +1,7 @@
-"""Finds the references and vectors of one part of a macroblock: list 0, list 1 or both. Sizes are in blocks."""
+"""Finds the references and vectors of one part of a macroblock: list 0, list 1 or both. Sizes are in blocks.
+
+The standard leaves this to the encoder. A cost here is SAD or SATD plus the weighted bits of the motion.
+"""
 
 from mvcodec.core.jit import I32, U8, Ptr, inline, kernel
 from mvcodec.core.macroblock import NO_REFERENCE, QUADRANT_OF, block_offset, make_mv, mv_x, mv_y
@@ -147,6 +150,7 @@ def _is_average(c: Coder, first: ReferenceSearch, second: ReferenceSearch) -> bo
 
 @kernel
 def _pair_cost(c: Coder, first: ReferenceSearch, second: ReferenceSearch, source: Ptr[U8]) -> int:
+    """The cost of bi-prediction (8.4.2.3) from the last results of two searches."""
     width, height = first.search.width, first.search.height
     bits = _side_cost(c, first) + _side_cost(c, second) + in_satd(c, _BI_BITS)
     if _is_average(c, first, second):

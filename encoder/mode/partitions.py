@@ -1,4 +1,7 @@
-"""Finds the motion of each way to split a macroblock, and estimates its cost by SATD."""
+"""Finds the motion of each way to split a macroblock, and estimates its cost by SATD.
+
+The standard lists the partitions (Tables 7-13, 7-14, 7-17 and 7-18), and leaves the choice to the encoder.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Varies the vectors and the QP of the best inter modes, and judges each variation by its true cost."""
+"""Varies the vectors and the QP of the best inter modes, and judges each variation by its true cost.
+
+The standard leaves this to the encoder.
+"""
 
 from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import (
@@ -33,6 +36,7 @@ _NEAR = 8
 
 @kernel
 def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
+    """Code the best candidate again with this vector for `blocks`. True if that is cheaper, and so the new best."""
     spare = c.spare
     copy_record(spare.mb, c.best.mb)
     set_mv(spare.mb, which, blocks, mv)
@@ -70,6 +74,7 @@ def _refine_part(c: Coder, which: int, quadrant: int) -> None:
 
 @kernel
 def _refine_vectors(c: Coder) -> None:
+    """Vary each vector that the best candidate sends for a part of 8x8 or more."""
     for quadrant in range(4):
         for which in range(c.slice.list_count):
             mb = c.best.mb
@@ -80,6 +85,7 @@ def _refine_vectors(c: Coder) -> None:
 
 @kernel
 def _try_qp(c: Coder, qp: int) -> None:
+    """Quantise the best candidate again at this QP, and keep the result if it is cheaper."""
     if qp != c.best.mb.qp and 0 <= qp <= 51:
         set_qp(c, qp)
         copy_prediction(c.spare, c.best)

@@ -1,4 +1,7 @@
-"""Transforms and quantises a candidate's residual, setting its levels, `coded`, `cbp` and gains."""
+"""Transforms and quantises a candidate's residual, setting its levels, `coded`, `cbp` and gains.
+
+The standard leaves all of this to the encoder; 8.5 is the way back.
+"""
 
 import numpy as np
 
@@ -35,6 +38,7 @@ _FROM_CODING_ORDER = pick(CODING_ORDER)
 
 @inline
 def clear_levels(levels: Ptr[I16]) -> None:
+    """Zero a quadrant's levels."""
     store(levels, splat(0, I16, 64))
 
 
@@ -48,6 +52,7 @@ def flag_bits(c: Coder, category: int, coded: int, bit: int) -> tuple[int, int]:
 
 @kernel
 def quantise_8x8(c: Coder, levels: Ptr[I16], source: Ptr[U8], prediction: Ptr[U8]) -> float:
+    """Transform and quantise one 8x8 block, and return its gain."""
     coefficients = scratch(I16, 64)
     transform_8x8(coefficients, source, prediction)
     clear_levels(levels)
@@ -125,6 +130,7 @@ _AC_LANES = np.array([0, -1, -1, -1] * 4, np.int16)
 
 @kernel
 def code_intra_16x16(c: Coder, candidate: Candidate) -> None:
+    """The luma of I_16X16: sixteen 4x4 blocks, whose DC coefficients are transformed once more (8.5.2 undoes it)."""
     mb, residual = candidate.mb, candidate.residual
     coefficients, dc, gain = scratch(I16, 64), scratch(I16, 16), 0.0
     c.slice.mb = mb

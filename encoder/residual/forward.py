@@ -1,4 +1,13 @@
-"""The forward transforms. Blocks have rows 16 bytes apart; coefficients come out in the order levels are stored in."""
+"""The forward transforms. Blocks have rows 16 bytes apart; coefficients come out in the order levels are stored in.
+
+The standard defines only the inverse transforms (8.5.12.2, 8.5.13.2), and leaves these to the encoder. Each gives
+C X C' for the residual X, the source less the prediction, and an integer matrix C that is near the DCT. For 4x4:
+
+    C =  1  1  1  1
+         2  1 -1 -2      The rows differ in length. The quantiser's steps make up for that,
+         1 -1 -1  1      so the transform needs only sums and shifts.
+         1 -2  2 -1
+"""
 
 from mvcodec.core.jit import I16, U8, U16, Const, Ptr, inline, kernel
 from mvcodec.core.lanes import Eight, Four, transpose_4x4, transpose_8x8, twice
@@ -31,7 +40,7 @@ def _rows_apart(source: Ptr[U8], prediction: Ptr[U8], y: int) -> Vec:
 
 @kernel
 def transform_quadrant(coefficients: Ptr[I16], source: Ptr[U8], prediction: Ptr[U8]) -> None:
-    """The four 4x4 blocks of a quadrant."""
+    """The coefficients of the four 4x4 blocks of a quadrant, for 8.5.12.2 to invert."""
     a, b = _rows_apart(source, prediction, 0), _rows_apart(source, prediction, 1)
     _store_quadrant(coefficients, a, b, _rows_apart(source, prediction, 2), _rows_apart(source, prediction, 3))
 
@@ -43,7 +52,7 @@ def _row(source: Ptr[U8], prediction: Ptr[U8], y: int, width: Const) -> Vec:
 
 @kernel
 def transform_4x4(coefficients: Ptr[I16], source: Ptr[U8], prediction: Ptr[U8]) -> None:
-    """One block, stored as block 0 of a quadrant."""
+    """The coefficients of one block, for 8.5.12.2 to invert. They are stored as block 0 of a quadrant."""
     p, q = twice(_row(source, prediction, 0, 4)), twice(_row(source, prediction, 1, 4))
     a, b, c, d = _forward_4x4(p, q, twice(_row(source, prediction, 2, 4)), twice(_row(source, prediction, 3, 4)))
     store_rows(coefficients, 16, 4, concat(concat(low(a), low(b)), concat(low(c), low(d))))
@@ -60,7 +69,7 @@ def _chroma_rows(source: Ptr[U8], prediction: Ptr[U8], y: int, shift: int) -> Ve
 
 @kernel
 def transform_chroma(coefficients: Ptr[I16], source: Ptr[U8], prediction: Ptr[U8], plane: int) -> None:
-    """The four blocks of Cb (0) or Cr (1), from interleaved samples."""
+    """The coefficients of the four blocks of Cb (0) or Cr (1), from interleaved samples, for 8.5.12.2 to invert."""
     a, b = _chroma_rows(source, prediction, 0, 8 * plane), _chroma_rows(source, prediction, 1, 8 * plane)
     c, d = _chroma_rows(source, prediction, 2, 8 * plane), _chroma_rows(source, prediction, 3, 8 * plane)
     _store_quadrant(coefficients, a, b, c, d)
@@ -86,6 +95,7 @@ def _forward_8(a: Vec, b: Vec, c: Vec, d: Vec, e: Vec, f: Vec, g: Vec, h: Vec) -
 
 @kernel
 def transform_8x8(coefficients: Ptr[I16], source: Ptr[U8], prediction: Ptr[U8]) -> None:
+    """The coefficients of an 8x8 block, for 8.5.13.2 to invert: down the columns, then along the rows."""
     a, b, c = _row(source, prediction, 0, 8), _row(source, prediction, 1, 8), _row(source, prediction, 2, 8)
     d, e, f = _row(source, prediction, 3, 8), _row(source, prediction, 4, 8), _row(source, prediction, 5, 8)
     a, b, c, d, e, f, g, h = _forward_8(

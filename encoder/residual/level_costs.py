@@ -22,11 +22,13 @@ class BlockRates(Record):
 
 @inline
 def bin_bits(cabac: Cabac, context: int, value: int) -> int:
+    """What a bin of this value would cost now, in 256ths of a bit."""
     return BIN_BITS[cabac.states[context] ^ value]
 
 
 @kernel
 def update_rates(rates: Ptr[BlockRates], cabac: Cabac) -> None:
+    """Price the bins of residual_block_cabac (7.3.5.3.3) for each ctxBlockCat, by their contexts (9.3.3.1.3)."""
     for category in range(6):
         table, final, zeros = rates[category], scan.LEVEL_COUNT[category] - 1, 0
         for position in range(final):

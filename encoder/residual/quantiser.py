@@ -3,6 +3,8 @@
 A block's gain is the squared error that its levels remove, less lambda times their bits. The transforms are
 orthogonal, so that is known without reconstructing the block: modes are compared by their gains, and only the winner
 is transformed back.
+
+The standard says what a level stands for (8.5.12.1, 8.5.13.1), and leaves the choice of levels to the encoder.
 """
 
 import numpy as np
@@ -64,6 +66,7 @@ class Quantiser(Record):
 
 @kernel
 def set_quantiser(quantiser: Quantiser, kind: int, qp: int, bit_cost: float) -> None:
+    """Take the steps of this QP (8.5.9), which double with every 6, and lambda."""
     quantiser.per_step, quantiser.step_error = _PER_STEP[kind][qp], _STEP_ERROR[kind][qp]
     quantiser.threshold, quantiser.bit_cost = _THRESHOLD[kind][qp], bit_cost
 

@@ -29,7 +29,7 @@ UNSCAN_LUMA_DC = np.argsort(SCAN_LUMA_DC).astype(np.uint8)
 
 @inline
 def in_scan_order(stored: int, unscan: Ptr[U8]) -> int:
-    """Reorder a mask with one bit for each stored position."""
+    """Reorder a mask with one bit for each stored position into zig-zag order (8.5.6, 8.5.7)."""
     scanned = 0
     while stored:
         scanned |= 1 << unscan[trailing_zeros(stored)]
@@ -39,6 +39,7 @@ def in_scan_order(stored: int, unscan: Ptr[U8]) -> int:
 
 @inline
 def highest_bit(mask: int) -> int:
+    """The place of the highest set bit: in a mask of levels, the last scanning position."""
     return 63 - leading_zeros(mask)
 
 

@@ -1,4 +1,7 @@
-"""The state of one block's search in one reference picture, and the costs of its vectors."""
+"""The state of one block's search in one reference picture, and the costs of its vectors.
+
+The standard says only how a vector is used (8.4.2.2) and sent (7.3.5.1). It leaves finding one to the encoder.
+"""
 
 from collections.abc import Callable
 
@@ -61,6 +64,7 @@ class Search(Record):
 
 @inline
 def set_predicted(search: Search, mv: int) -> None:
+    """Count the bits of vectors as differences from `mv`, the standard's mvpLX (8.4.1.3)."""
     search.predicted = mv
     search.x_bits = _COMPONENT_BITS + 4096 - min(max(mv_x(mv), -2040), 2040)
     search.y_bits = _COMPONENT_BITS + 4096 - min(max(mv_y(mv), -2040), 2040)

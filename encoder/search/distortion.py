@@ -1,4 +1,8 @@
-"""How much two blocks differ. The source block's rows are always 16 bytes apart."""
+"""How much two blocks differ. The source block's rows are always 16 bytes apart.
+
+The standard leaves these measures to the encoder. SAD is the quickest, SATD foretells a residual's bits better, and
+SSD is the error that PSNR counts.
+"""
 
 import numpy as np
 
@@ -132,6 +136,7 @@ def satd_of_average(source: Ptr[U8], a: Ptr[U8], b: Ptr[U8], stride: int, width:
 
 @inline
 def satd(source: Ptr[U8], other: Ptr[U8], stride: int, width: int, height: int) -> int:
+    """Half the sum of the absolute 4x4 Hadamard coefficients of the blocks' difference."""
     return satd_of_average(source, other, other, stride, width, height)
 
 

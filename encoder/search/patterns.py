@@ -1,4 +1,7 @@
-"""The whole-sample search patterns. Each starts at the best seed."""
+"""The whole-sample search patterns. Each starts at the best seed.
+
+The standard leaves the search to the encoder. Only `full` is sure to find the least cost within its range.
+"""
 
 import numpy as np
 
@@ -32,6 +35,7 @@ def search_window(search: Search, reach: int) -> None:
 
 @kernel
 def full(search: Search) -> None:
+    """Every vector within the range."""
     search_window(search, search.range)
 
 

@@ -1,4 +1,7 @@
-"""Refines a vector to quarter samples, by SATD on the reference's half-sample planes."""
+"""Refines a vector to quarter samples, by SATD on the reference's half-sample planes.
+
+The samples are those of 8.4.2.2.1. The standard leaves to the encoder which vectors to try.
+"""
 
 from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import make_mv, mv_x, mv_y
@@ -32,6 +35,7 @@ def _keep(search: Search, cost: int, x: int, y: int) -> None:
 
 @kernel
 def try_vector(search: Search, mv: int) -> None:
+    """Take this vector, in quarter samples, if it costs less than the best so far."""
     if mv != search.mv:
         _keep(search, cost_at(search, mv_x(mv), mv_y(mv)), mv_x(mv), mv_y(mv))
 
@@ -59,6 +63,7 @@ def measure(search: Search) -> None:
 
 @inline
 def quarter_steps(search: Search, rounds: int) -> None:
+    """Walk downhill in quarter samples, for at most so many steps."""
     for _ in range(rounds):
         if not step_around(search, 1):
             break
