@@ -23,7 +23,7 @@ CASCADE = [1, 3, 4, 5, 6]
 """With a fixed QP: what each level adds to the QP of anchors."""
 CRF_CASCADE = [4.7, 6.0, 6.5, 7.0, 7.5]
 """With the look-ahead: what each level adds to the quality setting before dependence lowers it."""
-CRF_ANCHOR = 4.3
+CRF_ANCHOR = 5.0
 
 FEEDBACK_DELAY = 7
 """A unit's QP may use the size of all but this many units before it. A fixed number keeps threads out of the result."""
