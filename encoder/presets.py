@@ -30,7 +30,7 @@ TABLE: dict[str, tuple[Any, ...]] = {
     "split_above":       (400.0,     80.0,      30.0,      12.0,      0.0),
     "halves_margin":     (0.0,       0.03,      0.1,       1.0,       1.0),
     "small_parts":       (False,     False,     False,     True,      True),
-    "mode_margin":       (0.0,       0.03,      0.06,      0.35,      0.6),
+    "mode_margin":       (0.0,       0.03,      0.12,      0.35,      0.6),
     "both_transforms":   (False,     False,     True,      True,      True),
     "intra_margin":      (0.3,       0.5,       0.7,       1.5,       2.0),
     "intra_modes":       (1,         1,         2,         6,         9),
