@@ -1,4 +1,4 @@
-"""How many threads are worth starting."""
+"""The processor: how many threads are worth starting, and which model to compile for."""
 
 import math
 import os
@@ -32,3 +32,9 @@ def _text(path: Path) -> str:
         return path.read_text(errors="replace")
     except OSError:
         return ""
+
+
+def chosen_cpu() -> str | None:
+    """LLVM's name for the CPU that MVCODEC_CPU asks for, or None for the one that we run on."""
+    chosen = os.environ.get("MVCODEC_CPU", "")
+    return None if chosen in ("", "native", "host") else chosen

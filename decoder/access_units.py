@@ -12,7 +12,7 @@ from mvcodec.core.syntax.sei import RecoveryPoint, SeiType, read_sei
 from mvcodec.core.syntax.side_data import SideData, SideKind, unpack_side_data
 from mvcodec.core.syntax.slice_header import SliceHeader, read_slice_header
 from mvcodec.core.syntax.sps import Sps
-from mvcodec.decoder.parameters import ParameterSets, check_slice, unsupported
+from mvcodec.decoder.parameters import ReceivedSets, check_slice, unsupported
 
 _SLICE_TYPES = frozenset({NalType.SLICE, NalType.IDR_SLICE, NalType.SLICE_EXTENSION})
 _PARTITION_TYPES = frozenset({NalType.PARTITION_A, NalType.PARTITION_B, NalType.PARTITION_C})
@@ -113,7 +113,7 @@ class AccessUnitReader:
 
     def __init__(self, *, keep_raw: bool = False, skip_foreign_views: bool = False) -> None:
         """`skip_foreign_views` passes over further views in a profile other than the MVC ones, not refusing them."""
-        self.parameters = ParameterSets()
+        self.parameters = ReceivedSets()
         self._keep_raw, self._skip_foreign_views = keep_raw, skip_foreign_views
         self._splitter = NalSplitter()
         self._unit = AccessUnit()

@@ -10,7 +10,7 @@ from mvcodec.core.syntax.slice_header import SliceHeader, SliceType
 from mvcodec.core.syntax.sps import Sps, read_sps
 
 
-class ParameterSets:
+class ReceivedSets:
     """The latest set of each kind and id. Plain and subset sequence parameter sets have ids of their own."""
 
     def __init__(self) -> None:

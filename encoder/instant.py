@@ -7,7 +7,7 @@ from mvcodec.core.frame import Frame
 from mvcodec.core.syntax.side_data import SideData
 
 
-class Instant(NamedTuple):
+class InputInstant(NamedTuple):
     """A frame of each view and each depth map, and the side data that travels with them."""
 
     frames: Sequence[Frame]

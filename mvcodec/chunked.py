@@ -18,7 +18,7 @@ from mvcodec.encoder.chunks.cutting import cut_footage, footage_of
 from mvcodec.encoder.chunks.folder import CodedChunk, WorkFolder
 from mvcodec.encoder.chunks.job import ChunkJob, codec_digest
 from mvcodec.encoder.chunks.shares import share_rate
-from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.instant import InputInstant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.packer import CodedUnit
 from mvcodec.encoder.plan.limits import fit
@@ -65,7 +65,7 @@ class ChunkedEncode:
         self,
         place: Workplace,
         prepare: Callable[[], Preparation],
-        read: Callable[[Preparation], Iterable[Instant]],
+        read: Callable[[Preparation], Iterable[InputInstant]],
         options: EncoderOptions,
         passes: int,
         are_steady: bool,
@@ -170,7 +170,7 @@ class ChunkedEncode:
             yield from coded.units
         self.summary.notes += [f"{remarks[0]}, and so in {len(remarks) - 1} more chunks"] if remarks[1:] else remarks
 
-    def _counted(self, instants: Iterable[Instant]) -> Iterator[Instant]:
+    def _counted(self, instants: Iterable[InputInstant]) -> Iterator[InputInstant]:
         for instant in instants:
             yield instant
             self._advance(1)

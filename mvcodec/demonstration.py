@@ -28,7 +28,7 @@ _CAPTION_HEIGHT = 28
 
 
 @dataclass(frozen=True)
-class Point:
+class DemoPoint:
     """One stream: its size, its mean luma PSNR, and whether it decodes to the encoder's reconstruction."""
 
     qp: int
@@ -39,8 +39,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Demonstration:
-    simulcast: list[Point]
-    inter_view: list[Point]
+    simulcast: list[DemoPoint]
+    inter_view: list[DemoPoint]
     saving_percent: float
     verified: bool
 
@@ -67,7 +67,7 @@ def demonstrate(picture: str, clip_pattern: str | None, progress: Progress) -> D
             with ViewWriter(clip_pattern, outputs) as writer:
                 for frames in clip:
                     writer.write(frames, FORMAT)
-        points: dict[str, list[Point]] = {"none": [], "all": []}
+        points: dict[str, list[DemoPoint]] = {"none": [], "all": []}
         for done, (qp, inter_view) in enumerate(((qp, mode) for qp in QPS for mode in points), 1):
             point, video = _round_trip(clip, qp, inter_view)
             points[inter_view].append(point)
@@ -79,7 +79,7 @@ def demonstrate(picture: str, clip_pattern: str | None, progress: Progress) -> D
     return Demonstration(points["none"], points["all"], saving, verified)
 
 
-def _round_trip(clip: list[list[Frame]], qp: int, inter_view: str) -> tuple[Point, DecodedVideo]:
+def _round_trip(clip: list[list[Frame]], qp: int, inter_view: str) -> tuple[DemoPoint, DecodedVideo]:
     packets: list[Packet] = []
     with Encoder(FORMAT, qp=qp, inter_view=inter_view, on_packet=packets.append) as encoder:
         stream = b"".join(encoder.send(frames) for frames in clip) + encoder.finish()
@@ -91,10 +91,10 @@ def _round_trip(clip: list[list[Frame]], qp: int, inter_view: str) -> tuple[Poin
         for picture in packet.pictures
     )
     psnr = float(np.mean([view.psnr_y for view in encoder.summary.views]))
-    return Point(qp, len(stream), psnr, exact), video
+    return DemoPoint(qp, len(stream), psnr, exact), video
 
 
-def _contact_sheet(video: DecodedVideo, point: Point) -> Plane:
+def _contact_sheet(video: DecodedVideo, point: DemoPoint) -> Plane:
     left, right = (view[len(view) // 2] for view in video)
     panels = {
         f"left view, decoded (QP {point.qp})": left,

@@ -12,7 +12,7 @@ import numpy as np
 from mvcodec.core.cores import available_cores
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
-from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.instant import InputInstant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.bluray import split_tracks
 from mvcodec.encoder.stream import Packet
@@ -191,7 +191,7 @@ class _Job:
         counts = self.views.count, self._maps.count if self._maps else 0
         return Preparation(self.views.format, *counts, self._options, self._depth_options)
 
-    def _read(self, preparation: Preparation) -> Iterator[Instant]:
+    def _read(self, preparation: Preparation) -> Iterator[InputInstant]:
         if self.views.rereadable:
             preparation.survey(self.views)
         for frames, maps in with_maps(self.views, self._maps):

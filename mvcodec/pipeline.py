@@ -10,7 +10,7 @@ from mvcodec.core.cameras import cameras_record
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Frame, VideoFormat
 from mvcodec.core.syntax.side_data import SideData, SideKind
-from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.instant import InputInstant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.plan.views import plan_views
 from mvcodec.encoder.stream import Packet, StreamEncoder
@@ -90,21 +90,21 @@ class Preparation:
         if self._stage is not None and self._stage.needs_survey:
             self._stage.survey(frame_sets)
 
-    def push(self, frames: Sequence[Frame], maps: Sequence[Frame]) -> Iterable[Instant]:
+    def push(self, frames: Sequence[Frame], maps: Sequence[Frame]) -> Iterable[InputInstant]:
         """Take the frames and maps of one time, and give the instants that are ready."""
         if self._stage is None:
-            return [Instant([*frames, *maps])]
+            return [InputInstant([*frames, *maps])]
         self._waiting_maps.append([depth._replace(y=depth.y.copy()) for depth in maps])
         return self._with_maps(self._stage.push(frames, [depth.y for depth in maps] or None))
 
-    def flush(self) -> Iterable[Instant]:
+    def flush(self) -> Iterable[InputInstant]:
         """The instants that were held back."""
         return self._with_maps(self._stage.flush()) if self._stage else ()
 
-    def _with_maps(self, instants: Iterable["Matched"]) -> Iterator[Instant]:
+    def _with_maps(self, instants: Iterable["Matched"]) -> Iterator[InputInstant]:
         for frames, side in instants:
             self._in_force.update((record.kind, record) for record in side)
-            yield Instant([*frames, *self._waiting_maps.popleft()], side, tuple(self._in_force.values()))
+            yield InputInstant([*frames, *self._waiting_maps.popleft()], side, tuple(self._in_force.values()))
 
 
 class Pipeline:
@@ -133,7 +133,7 @@ class Pipeline:
         """After `finish`: bytes to write over the stream, by offset."""
         return self._encoder.corrections
 
-    def send(self, instants: Iterable[Instant], are_steady: bool = False) -> None:
+    def send(self, instants: Iterable[InputInstant], are_steady: bool = False) -> None:
         """Frames that `are_steady` will not be changed afterwards."""
         for instant in instants:
             self._emit(self._encoder.feed(instant.frames, instant.side, are_steady))

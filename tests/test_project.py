@@ -1,12 +1,14 @@
 """The rules that hold across the project: the direction of imports, the wheel, the lock file and the docs' links."""
 
 import ast
+import graphlib
 import re
 import shutil
 import subprocess
 import sys
 import tomllib
 import zipfile
+from collections import Counter
 
 import pytest
 from packaging.requirements import Requirement
@@ -94,3 +96,34 @@ def test_the_readme_lists_every_page_and_no_link_is_dead():
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
         for target in re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def modules():
+    """Each source module's syntax tree, by its name."""
+    names = {name.removesuffix(".py").replace("/", "."): path for path, name in shipped_files() if path.suffix == ".py"}
+    return {name.removesuffix(".__init__"): ast.parse(path.read_text("utf-8")) for name, path in names.items()}
+
+
+def test_no_imports_form_a_cycle():
+    """Late imports count too. A package's `__init__` may import from its own files."""
+    trees, graph = modules(), {}
+    for name, tree in trees.items():
+        found = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        pairs = [(node.module, f"{node.module}.{alias.name}") for node in found for alias in node.names]
+        targets = {inner if inner in trees else outer for outer, inner in pairs}
+        graph[name] = {target for target in targets if target in trees and not f"{name}.".startswith(f"{target}.")}
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    """The one pair is the CABAC engine, of which the encoder and the decoder each have their own."""
+    names = Counter(node.name for tree in modules().values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == ["Cabac"]
+
+
+def test_a_folder_can_be_listed_at_a_glance_and_says_what_it_holds():
+    paths = [*(path for path, _ in shipped_files()), *(ROOT / "tests").rglob("*.py")]
+    folders = Counter(path.parent for path in paths if path.suffix == ".py" and path.name != "__init__.py")
+    assert {folder: count for folder, count in folders.items() if count > 22} == {}
+    sources = [folder / "__init__.py" for folder in folders if not folder.is_relative_to(ROOT / "tests")]
+    assert [path for path in sources if not ast.get_docstring(ast.parse(path.read_text("utf-8")))] == []

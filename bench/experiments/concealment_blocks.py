@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mvcodec.bench.experiments.concealment_scenes import Scene, Shot
+from mvcodec.bench.experiments.concealment_scenes import Exposure, Scene
 from mvcodec.bench.metrics import psnr, ssim
 from mvcodec.core.frame import Plane
 from mvcodec.decoder.conceal.interpolation import Mask
@@ -23,7 +23,7 @@ NO_LOSS = "no loss"
 _TUNING_GRID = {"flat": (0, 1, 8, 64), "covariance": (8, 32, 128, 512), "difference": (2, 4, 8, 16, 24, 32, 64)}
 
 
-def _masks(shot: Shot, pattern: str) -> tuple[Mask, Mask]:
+def _masks(shot: Exposure, pattern: str) -> tuple[Mask, Mask]:
     """As in the paper, isolated blocks are lost from the left map only, and diagonal runs from both."""
     return loss_mask(shot.left_depth, pattern), loss_mask(shot.right_depth, pattern) & (pattern == "diagonal")
 
@@ -50,7 +50,7 @@ def _restore(scene: Scene, index: int, masks: tuple[Mask, Mask], method: str) ->
     return maps
 
 
-def _middle(scene: Scene, shot: Shot, maps: Sequence[Plane]) -> Plane:
+def _middle(scene: Scene, shot: Exposure, maps: Sequence[Plane]) -> Plane:
     return synthesize(shot.left.y, shot.right.y, maps[0], maps[1], scene.scale)
 
 

@@ -19,7 +19,7 @@ PAN_STEP = (2, 6)
 """How far down and right the window of a panned still moves from frame to frame."""
 
 
-class Shot(NamedTuple):
+class Exposure(NamedTuple):
     """One instant."""
 
     left: Frame
@@ -36,7 +36,7 @@ class Scene:
 
     name: str
     scale: DepthScale
-    shots: Sequence[Shot]
+    shots: Sequence[Exposure]
 
     def completed(self) -> "Scene":
         """With the unknown samples of the maps filled, since the published methods know of no such thing."""
@@ -59,9 +59,9 @@ class Scene:
             top, left = (step * time >> shift for step in PAN_STEP)
             return plane[top : top + (height >> shift), left : left + (width >> shift)].copy()
 
-        def shot(time: int) -> Shot:
+        def shot(time: int) -> Exposure:
             left, right = (Frame(cut(y, time), cut(cb, time, 1), cut(cr, time, 1)) for y, cb, cr in still[:2])
-            return Shot(left, right, *(cut(plane, time) for plane in still[2:]))
+            return Exposure(left, right, *(cut(plane, time) for plane in still[2:]))
 
         return replace(self, shots=[shot(time) for time in range(frames)])
 
@@ -75,7 +75,7 @@ class Scene:
         still = self.shots[0]
         left, right = (Frame(scaled(y), scaled(cb, 1), scaled(cr, 1)) for y, cb, cr in still[:2])
         left_depth, right_depth = (scaled(plane, 0, Image.Resampling.NEAREST) for plane in still[2:4])
-        shot = Shot(left, right, left_depth, right_depth, scaled(still.middle))
+        shot = Exposure(left, right, left_depth, right_depth, scaled(still.middle))
         return Scene(self.name, self.scale.across(width / still.middle.shape[1]), [shot])
 
 
@@ -96,14 +96,14 @@ def load_scene(folder: Path, scale: DepthScale) -> Scene:
     )
     pair = views["view1"], views["view5"], left_depth, right_depth
     middle = views["view3"] if "view3" in views else synthesize(*pair, scale)
-    return Scene(folder.resolve().name, scale, [Shot(*pair, middle.y)])
+    return Scene(folder.resolve().name, scale, [Exposure(*pair, middle.y)])
 
 
 def synthetic_scene(seed: int, frames: int, width: int = 320, height: int = 240) -> Scene:
     """Flat objects that move in front of a panning background, with camera noise."""
     clip = SyntheticClip(width, height, 3, frames, seed, objects=5, near_disparity=12, speed=3.0, noise=1.0)
     shots = [
-        Shot(left, right, clip.depth_map(0, time), clip.depth_map(2, time), middle.y)
+        Exposure(left, right, clip.depth_map(0, time), clip.depth_map(2, time), middle.y)
         for time, (left, middle, right) in enumerate(clip)
     ]
     return Scene(f"synthetic{seed}", DepthScale(2 / clip.disparity_scale), shots)

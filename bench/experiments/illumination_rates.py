@@ -40,7 +40,7 @@ _VARIANTS = (
 """Also measured: Lee and Yoo's own rule and settings, and layers whose maps are not sent with each picture."""
 
 
-class Clip(NamedTuple):
+class LoadedClip(NamedTuple):
     """Footage in memory, by instant and view."""
 
     name: str
@@ -49,14 +49,14 @@ class Clip(NamedTuple):
     maps: list[list[Plane]] | None = None
 
 
-def read_clip(sources: Sequence[str], reading: ReadOptions) -> Clip:
+def read_clip(sources: Sequence[str], reading: ReadOptions) -> LoadedClip:
     views = open_views(sources, reading)
     if views.count < 2:
         raise InputError(f"{views.names[0]} is one view, with nothing to match; give two or more")
-    return Clip(Path(sources[0]).parent.name or views.names[0], views.format, list(views))
+    return LoadedClip(Path(sources[0]).parent.name or views.names[0], views.format, list(views))
 
 
-def two_light_clip(reading: ReadOptions) -> Clip:
+def two_light_clip(reading: ReadOptions) -> LoadedClip:
     """A synthetic clip whose second camera sees the foreground 20% brighter and the background 10% darker."""
     scene = SyntheticClip(*reading.size or (320, 240), frame_count=reading.frames or 17, objects=2, noise=1)
     scene = replace(scene, far_disparity=2, near_disparity=14)
@@ -65,10 +65,10 @@ def two_light_clip(reading: ReadOptions) -> Clip:
         [left, right._replace(y=to_plane(np.where(depth > depth.min(), 1.2 * right.y, 0.9 * right.y)))]
         for (left, right), (_, depth) in zip(scene, maps, strict=True)
     ]
-    return Clip("synthetic, two lights, with depth maps", scene.format, instants, maps)
+    return LoadedClip("synthetic, two lights, with depth maps", scene.format, instants, maps)
 
 
-def with_mismatch(clip: Clip) -> Clip:
+def with_mismatch(clip: LoadedClip) -> LoadedClip:
     """Give the last view a gamma of 1.1, a gain of 0.85, an offset of 14, and a warm cast that grows with the light."""
 
     def mismatched(frame: Frame) -> Frame:
@@ -81,7 +81,7 @@ def with_mismatch(clip: Clip) -> Clip:
 
 
 def compare_methods(
-    clip: Clip, methods: Sequence[str] | None, options: EncoderOptions, progress: Progress
+    clip: LoadedClip, methods: Sequence[str] | None, options: EncoderOptions, progress: Progress
 ) -> dict[str, Any]:
     """Code and decode the clip with each method at four qualities. The anchor is `none`."""
     names = list(dict.fromkeys(["none", *(methods or [*METHODS, *_VARIANTS])]))
@@ -122,7 +122,7 @@ def describe_rates(result: dict[str, Any]) -> str:
     )
 
 
-def _measure(clip: Clip, options: EncoderOptions) -> dict[str, Any]:
+def _measure(clip: LoadedClip, options: EncoderOptions) -> dict[str, Any]:
     points, matched = [], None
     for crf in CRFS:
         # Only `auto` looks at the quality.
@@ -143,7 +143,7 @@ def _measure(clip: Clip, options: EncoderOptions) -> dict[str, Any]:
     return {"method": options.illumination, "points": points, "warnings": [], **_appearance(clip, matched)}
 
 
-def _appearance(clip: Clip, matched: list[Matched]) -> dict[str, float | None]:
+def _appearance(clip: LoadedClip, matched: list[Matched]) -> dict[str, float | None]:
     """The last view's flicker, and its mismatch with its neighbour."""
     both = [(given, out.frames) for given, out in zip(clip.instants, matched, strict=True)]
     errors = [mismatch(Pair(given[-1], out[-2]), out[-1]) for given, out in both[::_MEASURE_EVERY]]
@@ -154,7 +154,7 @@ def _appearance(clip: Clip, matched: list[Matched]) -> dict[str, float | None]:
     }
 
 
-def _match(clip: Clip, options: EncoderOptions) -> list[Matched]:
+def _match(clip: LoadedClip, options: EncoderOptions) -> list[Matched]:
     stage = open_stage(options.illumination, clip.format, len(clip.instants[0]), options)
     if stage is None:
         return [Matched(frames, [], {}) for frames in clip.instants]
@@ -164,7 +164,7 @@ def _match(clip: Clip, options: EncoderOptions) -> list[Matched]:
     return [matched for finished in pushed for matched in finished] + stage.flush()
 
 
-def _encode(clip: Clip, matched: list[Matched], options: EncoderOptions) -> bytes:
+def _encode(clip: LoadedClip, matched: list[Matched], options: EncoderOptions) -> bytes:
     count = len(clip.instants[0])
     plans = plan_views(count, options)
     headers = []

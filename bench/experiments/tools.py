@@ -77,7 +77,7 @@ def run(args: Namespace) -> dict[str, Any]:
                 raise InputError(f"{footage.sources[0]} is one view, and the base view has no tools; give two or more")
             settings = {"keyint": args.keyint, "cameras": args.cameras or footage.cameras or "line", "threads": 1}
             plan_views(clip.view_count, EncoderOptions(**settings))
-            studies.append(tools_rates.Study(clip, settings, crfs))
+            studies.append(tools_rates.ToolStudy(clip, settings, crfs))
         comparisons = [each for each in comparisons if any(each.suits(study.clip) for study in studies)]
         timed = [study for study in studies if "time" in args.parts and study.clip.view_count > 1]
         rows, times, steps = [], [], len(comparisons) + len(timed)

@@ -48,7 +48,7 @@ class Comparison(NamedTuple):
         return clip.view_count > 1 or self.tested.research_base
 
 
-class Point(NamedTuple):
+class ToolPoint(NamedTuple):
     """One encode. The lists are by view, and view 0 is the base view."""
 
     size: int
@@ -96,14 +96,14 @@ def _toggled(setup: Setup, name: str) -> Setup:
     return setup._replace(tools=tuple(each for each in TOOLS if (each in setup.tools) != (each == name)))
 
 
-class Study:
+class ToolStudy:
     """One clip, and the curves that are measured on it so far."""
 
     def __init__(self, clip: Clip, settings: dict[str, Any], crfs: Sequence[float]) -> None:
         self.clip, self._settings, self._crfs = clip, settings, crfs
-        self._curves: dict[Setup, list[Point]] = {}
+        self._curves: dict[Setup, list[ToolPoint]] = {}
 
-    def curve(self, setup: Setup) -> list[Point]:
+    def curve(self, setup: Setup) -> list[ToolPoint]:
         """A point for each quality, coded only once."""
         if setup not in self._curves:
             self._curves[setup] = [self._point(setup, crf) for crf in self._crfs]
@@ -120,7 +120,7 @@ class Study:
         standard, research = (fmean(trial.cpu_seconds for trial in trials[first::2]) for first in range(2))
         return {"standard_seconds": standard, "all_seconds": research, "ratio": research / standard}
 
-    def _point(self, setup: Setup, crf: float) -> Point:
+    def _point(self, setup: Setup, crf: float) -> ToolPoint:
         chosen = {name: value for name, value in setup._asdict().items() if name != "is_simulcast"}
         options, views = EncoderOptions(crf=crf, **chosen, **self._settings), range(self.clip.view_count)
         if not setup.is_simulcast:
@@ -128,9 +128,9 @@ class Study:
         sizes, _, _, psnr, luma, *seconds = zip(
             *(self._code([view], replace(options, cameras="line")) for view in views), strict=True
         )
-        return Point(sum(sizes), 0, list(sizes), [*chain(*psnr)], [*chain(*luma)], *map(sum, seconds))
+        return ToolPoint(sum(sizes), 0, list(sizes), [*chain(*psnr)], [*chain(*luma)], *map(sum, seconds))
 
-    def _code(self, views: Sequence[int], options: EncoderOptions) -> Point:
+    def _code(self, views: Sequence[int], options: EncoderOptions) -> ToolPoint:
         """Put these views into one stream, and measure what the decoder makes of it."""
         stream, bits = bytearray(), [0] * len(views)
         with StreamEncoder(self.clip.format, plan_views(len(views), options), options) as encoder:
@@ -149,7 +149,9 @@ class Study:
         psnr, luma = ([fmean(each[key] for each in view) for view in zip(*figures, strict=True)] for key in _METRICS)
         prefixes = [nal for nal in split_nal_units(bytes(stream)) if nal.nal_unit_type == NalType.PREFIX]
         prefix_bytes = sum(len(nal.to_bytes(long_start_code=False)) for nal in prefixes)
-        return Point(len(stream), prefix_bytes, [count // 8 for count in bits], psnr, luma, encode_seconds, sum(times))
+        return ToolPoint(
+            len(stream), prefix_bytes, [count // 8 for count in bits], psnr, luma, encode_seconds, sum(times)
+        )
 
 
 def _timed_units(stream: bytes, times: list[float]) -> Iterator[DecodedUnit]:
@@ -161,7 +163,7 @@ def _timed_units(stream: bytes, times: list[float]) -> Iterator[DecodedUnit]:
         start = process_time()
 
 
-def _compare_on(study: Study, comparison: Comparison) -> tuple[dict[str, float | None], list[str]]:
+def _compare_on(study: ToolStudy, comparison: Comparison) -> tuple[dict[str, float | None], list[str]]:
     curves = anchor, tested = study.curve(comparison.anchor), study.curve(comparison.tested)
     whole = compare_curves(*([(p.size, fmean(p.view_psnr)) for p in curve] for curve in curves))
     luma = compare_curves(*([(p.size, fmean(p.view_psnr_y)) for p in curve] for curve in curves))
@@ -175,7 +177,7 @@ def _compare_on(study: Study, comparison: Comparison) -> tuple[dict[str, float |
     return figures | {"dependent_bd_rate": dependent.bd_rate}, [*dict.fromkeys(whole.warnings + dependent.warnings)]
 
 
-def compare(comparison: Comparison, studies: Sequence[Study]) -> dict[str, Any]:
+def compare(comparison: Comparison, studies: Sequence[ToolStudy]) -> dict[str, Any]:
     """The BD figures and the ratios of CPU time on each clip that suits the comparison, and their means."""
     clips: list[dict[str, Any]] = []
     warnings = []

@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from mvcodec.core.cores import chosen_cpu
+
 PAUSE_SYMBOL = "mvcodec_pause"
 """A function that sleeps for a number of microseconds."""
 
@@ -38,12 +40,6 @@ def architecture() -> str:
     import sysconfig
 
     return sysconfig.get_platform().rpartition("-")[2]
-
-
-def chosen_cpu() -> str | None:
-    """LLVM's name for the CPU that MVCODEC_CPU asks for, or None for the one that we run on."""
-    chosen = os.environ.get("MVCODEC_CPU", "")
-    return None if chosen in ("", "native", "host") else chosen
 
 
 def cpu_identity() -> str:

@@ -6,8 +6,8 @@ from functools import cache
 
 import llvmlite.binding as llvm
 
+from mvcodec.core.cores import chosen_cpu
 from mvcodec.core.errors import InputError
-from mvcodec.core.jit.linker import chosen_cpu
 
 _TRY_CPU = """
 import sys

@@ -14,7 +14,7 @@ from mvcodec.core.syntax.timing import unnest
 from mvcodec.core.syntax.vui import Vui
 from mvcodec.decoder.check.headers import BASELINE, EXTENDED, MAIN, has_flag
 from mvcodec.decoder.check.rules import Findings
-from mvcodec.decoder.check.units import Unit
+from mvcodec.decoder.check.units import CheckedUnit
 
 
 def level_of(sps: Sps, level_idc: int) -> Level | None:
@@ -52,7 +52,7 @@ class UnitSummary:
     """The payloads of the buffering period and the picture timing, by type and the view_ids they are nested for."""
 
 
-def summarise(findings: Findings, unit: Unit, order: tuple[int, int]) -> UnitSummary:
+def summarise(findings: Findings, unit: CheckedUnit, order: tuple[int, int]) -> UnitSummary:
     """Count an access unit's bytes, and gather its timing."""
     header, pictures = unit.header, {}
     macroblocks = header.sps.width_in_mbs * header.sps.height_in_mbs >> header.field_pic_flag
@@ -75,7 +75,7 @@ def summarise(findings: Findings, unit: Unit, order: tuple[int, int]) -> UnitSum
     )
 
 
-def _messages(findings: Findings, unit: Unit) -> Iterator[tuple[SeiMessage, frozenset[int]]]:
+def _messages(findings: Findings, unit: CheckedUnit) -> Iterator[tuple[SeiMessage, frozenset[int]]]:
     """The SEI messages, each with the operation point that it is nested for. Their order starts anew after a slice."""
     others = count = 0
     for nal in unit.nals:

@@ -8,7 +8,7 @@ from mvcodec.core.references import Reference
 from mvcodec.core.syntax.nal import NalType
 from mvcodec.core.syntax.slice_header import SliceHeader, SliceType
 from mvcodec.decoder.check.rules import Findings
-from mvcodec.decoder.check.units import Unit
+from mvcodec.decoder.check.units import CheckedUnit
 from mvcodec.decoder.field_pairs import is_second_field
 
 _PRIMARY_PIC_TYPES = ("I", "I P", "I P B", "SI", "SI SP", "I SI", "I SI P SP", "I SI P SP B")
@@ -29,7 +29,7 @@ class StoredFrame:
     is_inter_view: bool = False
 
 
-def check_unit(findings: Findings, unit: Unit, previous: Unit | None) -> None:
+def check_unit(findings: Findings, unit: CheckedUnit, previous: CheckedUnit | None) -> None:
     """What an access unit's headers must obey among themselves, and after those of the one before."""
     number, first = unit.number, unit.header
     headers = [header for slices in unit.pictures.values() for header in slices]

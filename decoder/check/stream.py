@@ -15,7 +15,7 @@ from mvcodec.decoder.check.macroblocks import check_macroblocks
 from mvcodec.decoder.check.points import PictureSize, UnitSummary, operation_points, summarise
 from mvcodec.decoder.check.rules import BrokenRule, Findings
 from mvcodec.decoder.check.slices import ViewHistory, check_unit
-from mvcodec.decoder.check.units import Unit, UnitReader
+from mvcodec.decoder.check.units import CheckedUnit, UnitReader
 from mvcodec.decoder.field_pairs import is_second_field
 from mvcodec.decoder.inspect.analysis import PictureInfo
 from mvcodec.decoder.stream import DecodedUnit, StreamDecoder
@@ -67,7 +67,7 @@ def check_stream(
     return report
 
 
-def _report_on(unit: Unit) -> CheckReport:
+def _report_on(unit: CheckedUnit) -> CheckReport:
     sps = next(reversed(unit.pictures.values()))[0].sps
     return CheckReport(sps.profile_name, sps.level_name if sps.level_idc else None, 0, 0)
 
@@ -82,11 +82,11 @@ class _Sequence:
         self._views: dict[int, ViewHistory] = defaultdict(lambda: ViewHistory(findings))
         self._has_ended = False
 
-    def goes_on_with(self, unit: Unit) -> bool:
+    def goes_on_with(self, unit: CheckedUnit) -> bool:
         is_same = all(self._sets.get(view, slices[0].sps) == slices[0].sps for view, slices in unit.pictures.items())
         return is_same and not self._has_ended
 
-    def add(self, unit: Unit) -> UnitSummary:
+    def add(self, unit: CheckedUnit) -> UnitSummary:
         has_partitions = any(nal.kind == NalType.PARTITION_A for nal in unit.nals)
         orders = []
         for view, slices in unit.pictures.items():
@@ -126,7 +126,7 @@ class _Decoding:
         self._has_failed = False
         self._sizes: list[tuple[int, dict[int, list[PictureSize]]]] = []
         """For each frame in coding order: its first access unit, and each view's picture or two fields."""
-        self._first_field: Unit | None = None
+        self._first_field: CheckedUnit | None = None
 
     def passing(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         """The decoder gets each piece after the header checks, so that it is never ahead of them."""
@@ -134,7 +134,7 @@ class _Decoding:
             yield chunk
             self._decode(lambda chunk=chunk: self._decoder.feed(chunk))  # type: ignore[misc]
 
-    def expect(self, unit: Unit, summary: UnitSummary) -> None:
+    def expect(self, unit: CheckedUnit, summary: UnitSummary) -> None:
         if self._first_field and is_second_field(self._first_field.header, unit.header):
             self._first_field = None
         else:

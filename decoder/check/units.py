@@ -53,7 +53,7 @@ class Nal:
 
 
 @dataclass
-class Unit:
+class CheckedUnit:
     """One access unit. A field has one of its own."""
 
     number: int
@@ -76,11 +76,11 @@ class UnitReader:
         """By whether it is the base view's, and by id."""
         self._pictures: dict[int, Pps] = {}
         self._read_sps = lru_cache(64)(read_sps)
-        self._unit = Unit(0)
+        self._unit = CheckedUnit(0)
         self._pending: list[Nal] = []
         """What follows the last slice. Only the next one shows which access unit it belongs to."""
 
-    def read(self, chunks: Iterable[bytes]) -> Iterator[Unit]:
+    def read(self, chunks: Iterable[bytes]) -> Iterator[CheckedUnit]:
         """The access units of a whole stream."""
         for lead, data in _split(chunks):
             try:
@@ -95,7 +95,7 @@ class UnitReader:
                 start = next(at for at, each in enumerate(self._pending) if each.kind in _OPENING or each is nal)
                 self._unit.nals += self._pending[:start]
                 yield self._checked(self._unit)
-                self._unit, self._pending = Unit(self._unit.number + 1), self._pending[start:]
+                self._unit, self._pending = CheckedUnit(self._unit.number + 1), self._pending[start:]
             self._unit.nals += self._pending
             self._unit.pictures.setdefault(nal.view, []).append(nal.header)
             self._pending = []
@@ -149,7 +149,7 @@ class UnitReader:
         is_repeat = place == (slices[0].first_mb_in_slice, slices[0].colour_plane_id)
         return is_repeat or picture_key(header) != picture_key(slices[-1])
 
-    def _checked(self, unit: Unit) -> Unit:
+    def _checked(self, unit: CheckedUnit) -> CheckedUnit:
         def report(rule: str, found: str) -> None:
             self._findings.add(rule, unit.number, found)
 

@@ -12,7 +12,7 @@ from mvcodec.core.syntax.pps import read_pps
 from mvcodec.core.syntax.slice_header import read_slice_header
 from mvcodec.core.syntax.sps import read_sps
 from mvcodec.decoder.entropy.elements import UNIT
-from mvcodec.decoder.parameters import ParameterSets
+from mvcodec.decoder.parameters import ReceivedSets
 from mvcodec.decoder.trace.element import SyntaxElement
 from mvcodec.decoder.trace.reader import ElementReader
 from mvcodec.decoder.trace.sei import SeiWalker
@@ -68,7 +68,7 @@ class HeaderWalker:
     def __init__(self) -> None:
         self.last_position = self.end = 0
         """Where the last unit began and ended, in bytes."""
-        self._parameters = ParameterSets()
+        self._parameters = ReceivedSets()
         self._sei = SeiWalker(self._parameters)
 
     def walk(self, data: bytes, position: int) -> WalkedUnit:

@@ -7,7 +7,7 @@ from mvcodec.core.syntax.sei import RecoveryPoint, SeiMessage, SeiType, read_sei
 from mvcodec.core.syntax.side_data import UUID, unpack_side_data
 from mvcodec.core.syntax.timing import BufferingPeriod, PictureTiming
 from mvcodec.core.syntax.vui import Vui
-from mvcodec.decoder.parameters import ParameterSets
+from mvcodec.decoder.parameters import ReceivedSets
 from mvcodec.decoder.trace.element import SyntaxElement
 from mvcodec.decoder.trace.reader import ElementReader
 
@@ -17,7 +17,7 @@ _NAMES: dict[int, str] = {kind: kind.name.lower() for kind in SeiType}
 class SeiWalker:
     """The timing messages are read by the sequence parameter set that the last buffering period named, or the first."""
 
-    def __init__(self, parameters: ParameterSets) -> None:
+    def __init__(self, parameters: ReceivedSets) -> None:
         self._sequences = parameters.sequences
         self._active: int | None = None
 

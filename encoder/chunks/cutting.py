@@ -12,7 +12,7 @@ from xxhash import xxh3_128, xxh3_128_hexdigest
 
 from mvcodec.core.errors import InputError
 from mvcodec.core.frame import Plane
-from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.instant import InputInstant
 
 _DIGEST_BYTES = 16
 _CUT_CHANGE, _CUT_LEAP = 0.5, 3.0
@@ -32,7 +32,7 @@ class Chunk(NamedTuple):
     """Of its footage."""
 
 
-def cut_footage(instants: Iterable[Instant], length: int, keyint: int, at_scenes: bool) -> list[Chunk]:
+def cut_footage(instants: Iterable[InputInstant], length: int, keyint: int, at_scenes: bool) -> list[Chunk]:
     """Read the footage to its end. Chunks have from a half to one and a half times `length` frames."""
     digests, changes, before = bytearray(), array("f"), None
     for instant in instants:
@@ -49,11 +49,11 @@ def cut_footage(instants: Iterable[Instant], length: int, keyint: int, at_scenes
     ]
 
 
-def footage_of(chunks: Iterable[Chunk], instants: Iterable[Instant]) -> Iterator[Iterator[Instant]]:
+def footage_of(chunks: Iterable[Chunk], instants: Iterable[InputInstant]) -> Iterator[Iterator[InputInstant]]:
     """The footage of each of some chunks, in one reading. Each is of use only until the next is asked for."""
     numbered = enumerate(instants)
 
-    def checked(chunk: Chunk) -> Iterator[Instant]:
+    def checked(chunk: Chunk) -> Iterator[InputInstant]:
         digest = xxh3_128()
         for instant in islice((each for index, each in numbered if index >= chunk.first), chunk.end - chunk.first):
             digest.update(_digest(instant))
@@ -64,7 +64,7 @@ def footage_of(chunks: Iterable[Chunk], instants: Iterable[Instant]) -> Iterator
     return map(checked, chunks)
 
 
-def _digest(instant: Instant) -> bytes:
+def _digest(instant: InputInstant) -> bytes:
     digest = xxh3_128(repr([list(instant.side), list(instant.in_force)]).encode())
     for plane in (plane for frame in instant.frames for plane in frame):
         digest.update(np.ascontiguousarray(plane).data)

@@ -17,7 +17,7 @@ from mvcodec.core.plugins import Plugin
 from mvcodec.core.syntax.side_data import SideData
 from mvcodec.encoder.chunks.cutting import Chunk
 from mvcodec.encoder.chunks.folder import CodedChunk
-from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.instant import InputInstant
 from mvcodec.encoder.options import EncoderOptions
 from mvcodec.encoder.packer import CodedUnit
 from mvcodec.encoder.plan.views import ViewPlan
@@ -54,7 +54,7 @@ class ChunkJob:
         return f"{self.chunk.first:07}-{digest.hexdigest()[:32]}"
 
     def run(
-        self, instants: Iterable[Instant], are_steady: bool, threads: int | None, advance: Callable[[int], object]
+        self, instants: Iterable[InputInstant], are_steady: bool, threads: int | None, advance: Callable[[int], object]
     ) -> bytes:
         """Code the chunk's footage. `advance` is told of the frames that are finished."""
         units: list[CodedUnit] = []
@@ -79,7 +79,7 @@ class ChunkJob:
             encoder.finish()
         return CodedChunk(units, encoder.pass_log, encoder.notes).to_bytes()
 
-    def run_on_worker(self, instants: Iterable[Instant], threads: int) -> bytes:
+    def run_on_worker(self, instants: Iterable[InputInstant], threads: int) -> bytes:
         """`run` in another process, which must have the same codec and gets the same plug-ins."""
         if codec_digest() != self.codec:
             raise InputError("a worker has another version of mvcodec; install this one, and start the worker again")

@@ -13,7 +13,7 @@ import numpy as np
 
 from mvcodec.core.jit import F32, I32, Ptr, kernel
 from mvcodec.core.macroblock import mv_x, mv_y
-from mvcodec.encoder.lookahead.preview import Field
+from mvcodec.encoder.lookahead.preview import MotionField
 from mvcodec.encoder.lookahead.shot import UpcomingUnit
 from mvcodec.encoder.lookahead.view_balance import balance_views
 from mvcodec.encoder.options import DEFAULT_CRF, EncoderOptions
@@ -83,7 +83,7 @@ def settle(
 
 
 @kernel
-def propagate(inherited: Ptr[F32], field: Field, worth: Ptr[F32], columns: int, rows: int) -> None:
+def propagate(inherited: Ptr[F32], field: MotionField, worth: Ptr[F32], columns: int, rows: int) -> None:
     """Add each block's `worth`, by its share, to the up to four blocks of the reference that it is predicted from."""
     for y in range(rows):
         for x in range(columns):

@@ -36,7 +36,7 @@ _GOOD_MATCH = 80
 """A block whose predicted vector costs about this little is not searched."""
 
 
-class Field(Record):
+class MotionField(Record):
     """The best match of each block of one picture in another."""
 
     reference: Picture
@@ -100,7 +100,7 @@ def _prefetch(small: Picture, x: int, y: int) -> None:
 
 @kernel
 def match_blocks(
-    field: Field, search: Search, small: Picture, intra_cost: Ptr[I32], columns: int, rows: int, seed: int
+    field: MotionField, search: Search, small: Picture, intra_cost: Ptr[I32], columns: int, rows: int, seed: int
 ) -> None:
     """Fill a field's vectors and costs. `seed` is a vector worth trying everywhere."""
     source, seeds, vectors = scratch(U8, 128), scratch(I32, 8), field.vectors
@@ -133,14 +133,16 @@ def match_blocks(
 
 
 @inline
-def _fetch(block: Ptr[U8], field: Field, at: int, x: int, y: int) -> None:
+def _fetch(block: Ptr[U8], field: MotionField, at: int, x: int, y: int) -> None:
     mv = field.vectors[at]
     interpolate_luma(block, 16, field.reference, 32 * x + mv_x(mv), 32 * y + mv_y(mv), 8, 8)
     _apply_line(block, field.gain, field.offset)
 
 
 @kernel
-def choose_references(costs: Ptr[I32], fields: Ptr[Field], count: int, small: Picture, columns: int, rows: int) -> None:
+def choose_references(
+    costs: Ptr[I32], fields: Ptr[MotionField], count: int, small: Picture, columns: int, rows: int
+) -> None:
     """Lower each block's intra cost in `costs` to that of its best reference, or best two, and set the shares."""
     source, first_block, second_block = scratch(U8, 128), scratch(U8, 128), scratch(U8, 128)
     for y in range(rows):

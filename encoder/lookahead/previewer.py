@@ -39,7 +39,7 @@ class Preview:
     means: NDArray[np.float32] = field(init=False)
     """Of each macroblock's luma."""
     haste: int = 1
-    """See `Field.haste`."""
+    """See `MotionField.haste`."""
     brightness: float = 0.0
     contrast: float = 1.0
     """The mean distance of `means` from `brightness`, plus a little for flat pictures."""
@@ -132,7 +132,7 @@ class Previewer:
         shape = own.shot.costs.shape
         vectors = np.zeros(shape, np.int32) if guess is None else guess
         costs, shares = np.empty(shape, np.int32), np.zeros(shape, np.float32)
-        found = preview.Field(gain=line[0], offset=line[1], reference=reference.small.picture, haste=own.haste)
+        found = preview.MotionField(gain=line[0], offset=line[1], reference=reference.small.picture, haste=own.haste)
         found.vectors, found.costs, found.shares = vectors, costs, shares
         search = Search(range=32, bit_cost=_BIT_COST, vertical_limit=128, pattern=patterns.diamond)
         preview.match_blocks(found, search, own.small.picture, own.shot.intra_costs, *self._size, global_mv)
@@ -141,7 +141,7 @@ class Previewer:
     def choose_references(self, own: Preview) -> None:
         """Settle the shot's `costs` and the shares of its matches."""
         if matches := own.shot.matches:
-            fields = records(preview.Field, len(matches))
+            fields = records(preview.MotionField, len(matches))
             for index, match in enumerate(matches.values()):
                 fields[index] = match.field
             preview.choose_references(own.shot.costs, fields, len(fields), own.small.picture, *self._size)

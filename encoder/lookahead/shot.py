@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mvcodec.core.picture import Picture, PicturePool
 from mvcodec.core.syntax.side_data import SideData
-from mvcodec.encoder.lookahead.preview import Field
+from mvcodec.encoder.lookahead.preview import MotionField
 from mvcodec.encoder.lookahead.weights import Weights
 from mvcodec.encoder.plan.structure import Unit
 from mvcodec.encoder.rate.forecast import Forecast
@@ -29,7 +29,7 @@ class Loan:
 class Match:
     """How one picture's blocks match in one reference."""
 
-    field: Field
+    field: MotionField
     vectors: NDArray[np.int32]
     costs: NDArray[np.int32]
     shares: NDArray[np.float32]

@@ -15,7 +15,7 @@ BLOCK = 8
 _STEP = 2
 
 
-class Track(NamedTuple):
+class ObjectTrack(NamedTuple):
     """The vector of each sub-image after the first, and the number of positions that were compared."""
 
     vectors: list[Cell]
@@ -35,7 +35,7 @@ class Template(Record):
     points: I64
 
 
-def track_object(sub_images: Plane, *, two_stage: bool) -> Track:
+def track_object(sub_images: Plane, *, two_stage: bool) -> ObjectTrack:
     """Follow the object from the first of some grey sub-images (count, height, width) through the others.
 
     The two-stage search looks around the last match; the full search tries the block all over the object.
@@ -52,7 +52,7 @@ def track_object(sub_images: Plane, *, two_stage: bool) -> Track:
         _follow_in_two_stages(match, sub_images, count, found)
     else:
         _follow_in_full(match, sub_images, count, _block_ranges(sub_images, match.side), found)
-    return Track([(down, right) for down, right in (found[1:] - start).tolist()], match.points)
+    return ObjectTrack([(down, right) for down, right in (found[1:] - start).tolist()], match.points)
 
 
 def _block_ranges(pictures: Plane, side: int) -> NDArray[np.int64]:

@@ -18,8 +18,15 @@ from mvcodec.core.syntax.nal import NalType, split_nal_units
 from mvcodec.core.syntax.sps import read_sps
 from mvcodec.sequences.coded import BASE_SLICES, FURTHER_SLICES, CodedStream, Piece, nal_types, not_a_pair, tuned_in
 from mvcodec.sequences.containers import records
-from mvcodec.sequences.containers.packets import PacketReader, Place, open_container, seconds, track_key, video_tracks
-from mvcodec.sequences.containers.title import Clip, Title, find_title
+from mvcodec.sequences.containers.packets import (
+    PacketPlace,
+    PacketReader,
+    open_container,
+    seconds,
+    track_key,
+    video_tracks,
+)
+from mvcodec.sequences.containers.title import Title, TitleClip, find_title
 from mvcodec.sequences.containers.track import Track
 
 _END_OF_SEQUENCE = b"\0\0\1\x0a"
@@ -34,7 +41,7 @@ class _Sample(NamedTuple):
     data: bytes
     sets: bytes
     """The parameter sets that the container puts in force with it."""
-    place: Place
+    place: PacketPlace
     recording: tuple[int, int]
     due: float | None
     """Its decoding time by its file's clock."""
@@ -44,12 +51,12 @@ class _Sample(NamedTuple):
 
 def pair_title(first: Path, second: Path) -> Title:
     """The title of two containers, one with the base view and one with the dependent view, in either order."""
-    found = [set().union(*_h264_tracks(Title(str(path), [Clip(path)]))[0].values()) for path in (first, second)]
+    found = [set().union(*_h264_tracks(Title(str(path), [TitleClip(path)]))[0].values()) for path in (first, second)]
     if found[1] & BASE_SLICES:
         first, second, found = second, first, found[::-1]
     if not found[0] & BASE_SLICES or found[1] & BASE_SLICES or not found[1] & FURTHER_SLICES:
         raise not_a_pair(f"{first} and {second}")
-    return replace(find_title(first), name=f"{first} and {second}", clips=[Clip(first, second)])
+    return replace(find_title(first), name=f"{first} and {second}", clips=[TitleClip(first, second)])
 
 
 class ContainerStream(CodedStream):
@@ -72,7 +79,7 @@ class ContainerStream(CodedStream):
             raise InputError(f"{title.name} holds {cause}; name the base view's file as well, or the disc's folder")
         others = len(codecs) - 1 - len(further)
         if split := next((clip.dependent for clip in title.clips if clip.dependent), None):
-            further = _h264_tracks(Title(title.name, [Clip(split)]))[0]
+            further = _h264_tracks(Title(title.name, [TitleClip(split)]))[0]
         track = Track(title, bases[0])
         self._key, self._dependents, self._names_eyes = track.key, list(further), track.names_eyes
         self._is_interleaved = bool(further) and track.is_transport and not split
@@ -195,7 +202,7 @@ class _Follower:
             strays += [stray._replace(data=b"")] if stray.sets else []
 
 
-def _samples(title: Title, reader: PacketReader, start: Place | None = None) -> Iterator[_Sample]:
+def _samples(title: Title, reader: PacketReader, start: PacketPlace | None = None) -> Iterator[_Sample]:
     clip, size = None, 0
     for timed in reader.read(start):
         packet, record = timed.packet, b""

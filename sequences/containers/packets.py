@@ -16,7 +16,7 @@ from mvcodec.core.errors import InputError
 from mvcodec.core.syntax.nal import NalType
 from mvcodec.sequences.coded import nal_types
 from mvcodec.sequences.containers import matroska, mp4
-from mvcodec.sequences.containers.title import Clip, Join, Title, check_readable
+from mvcodec.sequences.containers.title import Join, Title, TitleClip, check_readable
 
 _OPEN_OPTIONS = {"protocol_whitelist": "file", "probesize": str(1 << 25), "scan_all_pmts": "1"}
 # An SSIF alternates between its two tracks in runs of many megabytes, and PyAV drops tracks that are found late.
@@ -88,7 +88,7 @@ def demux(container: InputContainer, tracks: list[Stream]) -> Iterator[Packet]:
         yield from (packet for packet in container.demux(*tracks) if packet.size)
 
 
-class Place(NamedTuple):
+class PacketPlace(NamedTuple):
     """Where a packet is."""
 
     clip: int
@@ -101,7 +101,7 @@ class TimedPacket(NamedTuple):
     """A packet with what the title adds to it."""
 
     packet: Packet
-    place: Place
+    place: PacketPlace
     offset: float
     """Added to the packet's times, it gives the title's."""
     recording: tuple[int, int]
@@ -122,12 +122,12 @@ class PacketReader:
         self.losses: list[str] = []
         """What has been found to be missing, as phrases."""
 
-    def read(self, start: Place | None = None) -> Iterator[TimedPacket]:
+    def read(self, start: PacketPlace | None = None) -> Iterator[TimedPacket]:
         """After a `start` in the middle of a file, the times do not count."""
         for number in range(start.clip if start else 0, len(self._title.clips)):
             yield from self.read_clip(number, start if start and start.clip == number else None)
 
-    def read_clip(self, number: int, start: Place | None = None, seek: bool = True) -> Iterator[TimedPacket]:
+    def read_clip(self, number: int, start: PacketPlace | None = None, seek: bool = True) -> Iterator[TimedPacket]:
         """The packets of one clip. Its file stays open until the last has been used."""
         clip = self._title.clips[number]
         path = clip.dependent or clip.path if self._dependent else clip.path
@@ -140,7 +140,7 @@ class PacketReader:
             clock, is_whole = _Clock(clip, is_transport(container) and not clip.window), start is None
             try:
                 for packet in demux(container, [track]):
-                    place = Place(number, packet.pos, packet.pts if packet.dts is None else packet.dts)
+                    place = PacketPlace(number, packet.pos, packet.pts if packet.dts is None else packet.dts)
                     if start and place != start:
                         if seek and (place.position or 0) > (start.position or 0):
                             break
@@ -164,7 +164,7 @@ class PacketReader:
 class _Clock:
     """Follows the times of one clip's packets, and closes its jumps."""
 
-    def __init__(self, clip: Clip, may_jump: bool) -> None:
+    def __init__(self, clip: TitleClip, may_jump: bool) -> None:
         self.offset, self.joins, self.join_time, self.count = clip.offset, 0, 0.0, 0
         self.step = 0.0
         """The shortest time between two packets."""
@@ -207,7 +207,7 @@ class _Clock:
         return suspect and (packet.is_keyframe or NalType.SPS in nal_types(bytes(packet)))
 
 
-def _seek(container: InputContainer, track: VideoStream, place: Place) -> None:
+def _seek(container: InputContainer, track: VideoStream, place: PacketPlace) -> None:
     with suppress(av.FFmpegError):
         if is_transport(container) and place.position is not None:
             container.seek(place.position, unsupported_byte_offset=True)
@@ -215,7 +215,7 @@ def _seek(container: InputContainer, track: VideoStream, place: Place) -> None:
             container.seek(place.stamp, stream=track)
 
 
-def _shortfall(path: Path, container: InputContainer, track: VideoStream, clip: Clip, clock: _Clock) -> list[str]:
+def _shortfall(path: Path, container: InputContainer, track: VideoStream, clip: TitleClip, clock: _Clock) -> list[str]:
     """Whether the file ends before the end that it declares. Times alone do not tell, as sound may run on."""
     kind, reached = container.format.name, clock.length
     declared = float(track.duration * track.time_base) if track.duration and track.time_base else None

@@ -14,7 +14,7 @@ from av.stream import Stream
 from av.subtitles.subtitle import AssSubtitle
 
 from mvcodec.sequences.containers.packets import demux, open_container, seconds, track_key
-from mvcodec.sequences.containers.title import Clip, Excerpt, Join, Title
+from mvcodec.sequences.containers.title import Excerpt, Join, Title, TitleClip
 from mvcodec.sequences.timing import same_rate
 
 Stamped = tuple[float, Packet]
@@ -133,7 +133,7 @@ def _read(title: Title, keys: Collection[_Key]) -> Iterator[tuple[_Key, float, P
 class _TrackClock:
     """Follows one track over the joins that were found in the video."""
 
-    def __init__(self, title: Title, clip: Clip) -> None:
+    def __init__(self, title: Title, clip: TitleClip) -> None:
         self._joins, self._offset = list(title.joins.values()), clip.offset
         self._last, self._due = -math.inf, 0.0
 

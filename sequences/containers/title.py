@@ -17,7 +17,7 @@ _ROUNDING = 0.001
 _NEARLY_AS_LONG = 0.98
 
 
-class Clip(NamedTuple):
+class TitleClip(NamedTuple):
     """One container, or the stretch of it that a playlist names."""
 
     path: Path
@@ -49,7 +49,7 @@ class Title:
     """What the user has named."""
 
     name: str
-    clips: list[Clip]
+    clips: list[TitleClip]
     playlist: Playlist = field(default_factory=Playlist)
     """What a disc says about the clips."""
     playlist_path: Path | None = None
@@ -100,7 +100,7 @@ def find_title(path: Path) -> Title:
         files, end = _clip_files(folder, item.clip, item.dependent), time + item.end - item.start
         if files is None:
             raise InputError(f"{path} lacks the clip {item.clip}, which {chosen.name} plays; copy the whole disc")
-        clips.append(Clip(*files, (time, end), time - item.start))
+        clips.append(TitleClip(*files, (time, end), time - item.start))
         time = end
     return Title(str(path), clips, playlists[chosen], chosen)
 
@@ -126,8 +126,8 @@ def _loose_title(path: Path) -> Title:
                 if item.clip == path.stem and item.dependent:
                     partner = None if path.suffix.lower() == ".ssif" else _find(path.parent, item.dependent, _CLIPS)
                     known = Playlist(right_first=playlist.right_first, languages=playlist.languages)
-                    return Title(str(path), [Clip(path, partner)], known)
-    return Title(str(path), [Clip(path)])
+                    return Title(str(path), [TitleClip(path, partner)], known)
+    return Title(str(path), [TitleClip(path)])
 
 
 def _clip_files(folder: Path, base: str, dependent: str | None) -> tuple[Path, Path | None] | None:

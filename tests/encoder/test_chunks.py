@@ -17,7 +17,7 @@ from mvcodec.core.syntax.nal import NalSplitter, NalType
 from mvcodec.encoder.chunks import job
 from mvcodec.encoder.chunks.cutting import cut_footage, footage_of
 from mvcodec.encoder.chunks.folder import CodedChunk, WorkFolder
-from mvcodec.encoder.instant import Instant
+from mvcodec.encoder.instant import InputInstant
 from mvcodec.encoder.stream import StreamEncoder
 from tests.support.footage import ffmpeg, i420, load, needs_ffmpeg, save
 from tests.support.roundtrip import Coded, confirm, noise, synthetic
@@ -31,7 +31,7 @@ def scenes(*lengths):
     """Instants of one view, with a cut after each of these lengths."""
     pictures = [np.random.default_rng(seed).integers(0, 256, (4, 4), np.uint8) for seed in range(len(lengths))]
     frames = [mvcodec.Frame(*(picture.repeat(n, 0).repeat(n, 1) for n in (8, 4, 4))) for picture in pictures]
-    return [Instant([frame]) for frame, length in zip(frames, lengths, strict=True) for _ in range(length)]
+    return [InputInstant([frame]) for frame, length in zip(frames, lengths, strict=True) for _ in range(length)]
 
 
 def encode(folder, views, name="out.264", **options):
