@@ -72,5 +72,6 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_if_no_docstring: true
             members_order: source
             heading_level: 3

@@ -35,6 +35,7 @@ class Instant(NamedTuple):
     depth: dict[int, Plane]
     """The depth maps, by camera position."""
     damaged: bool
+    """Whether any of its pictures is concealed, wrong, or predicted from such a one."""
 
     def copy(self) -> "Instant":
         """The same with its own memory."""
@@ -204,10 +205,13 @@ class DecodedVideo(Sequence[list[Frame]]):
     views: dict[int, list[Frame]]
     """By camera position."""
     depth: dict[int, list[Plane]]
+    """The depth maps, by camera position."""
     depth_scale: DepthScale | None
+    """What their levels mean, if the stream says."""
     faults: list[str]
     """One line for each damage that was concealed."""
     notes: list[str]
+    """How views and frames were kept in step, and where illumination matching could not be undone exactly."""
 
     def rgb(self, view: int = 0) -> NDArray[np.uint8]:
         """The view at a camera position as RGB (frames, height, width, 3)."""

@@ -66,6 +66,7 @@ class StreamInfo:
     pictures: list[PictureInfo] = field(default_factory=list)
     """By frame, then by view."""
     faults: list[str] = field(default_factory=list)
+    """One line for each damage that was found."""
     samples: dict[tuple[int, int], Frame] = field(default_factory=dict, repr=False)
     """By frame and view: the decoded pictures whose blocks were asked for."""
     bits_by_kind: dict[str, float] = field(default_factory=dict)
@@ -80,10 +81,12 @@ class StreamInfo:
 
     @property
     def level(self) -> str:
+        """That of the view that is coded last, such as "4.1"."""
         return self._last_view.level
 
     @property
     def kbps(self) -> float:
+        """The mean rate of the whole stream, in kbit/s."""
         return float(8 * self.size * self.format.fps / self.frame_count / 1000)
 
     @property

@@ -68,6 +68,7 @@ class SyntheticClip:
 
     @property
     def format(self) -> VideoFormat:
+        """The size of its pictures, with the default rate and colours."""
         return VideoFormat(self.width, self.height)
 
     @property
