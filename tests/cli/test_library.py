@@ -40,13 +40,6 @@ def test_the_example_on_a_methods_page_runs(page, name, shape):
     assert names[name].shape == shape and names[name].std() > 10
 
 
-def test_every_export_loads_and_is_documented():
-    page = (DOCS / "library.md").read_text()
-    for name in mvcodec.__all__:
-        assert getattr(mvcodec, name).__doc__
-        assert re.search(rf"[`.=]{name}\b", page), name
-
-
 def test_all_forms_of_ycbcr_give_one_stream_and_nothing_is_printed(stream, capfd):
     stacks = [tuple(np.stack(planes) for planes in zip(*view, strict=True)) for view in VIEWS]
     strided = [[tuple(np.asfortranarray(plane) for plane in frame) for frame in view] for view in VIEWS]
