@@ -72,6 +72,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_attribute_values: false
             show_if_no_docstring: true
             members_order: source
             heading_level: 3

@@ -92,7 +92,7 @@ def test_the_readme_lists_every_page_and_no_link_is_dead():
     pages = sorted((ROOT / "docs").glob("*.md"))
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in pages if f"(docs/{page.name})" not in readme] == []
-    for page in [ROOT / "README.md", *pages]:
+    for page in [*ROOT.glob("*.md"), *pages]:
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
         for target in re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
