@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple, Self, Unpack
+from typing import Any, NamedTuple, Self, Unpack, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -219,6 +219,10 @@ class DecodedVideo(Sequence[list[Frame]]):
             raise InputError(f"there is no view {view}; the decoded views are {', '.join(map(str, self.views))}")
         return np.stack([frame_to_rgb(frame, self.format) for frame in self.views[view]])
 
+    @overload
+    def __getitem__(self, index: int) -> list[Frame]: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[list[Frame]]: ...
     def __getitem__(self, index: Any) -> Any:
         return list(self.views.values())[index]
 
