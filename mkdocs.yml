@@ -25,6 +25,7 @@ nav:
       - Depth: depth.md
       - Integral images: integral.md
   - Read the code:
+      - The guided tour: tour.md
       - Architecture: architecture.md
       - Kernels: kernels.md
       - Looking inside: debugging.md
