@@ -78,6 +78,8 @@ def check_slice(header: SliceHeader) -> None:
     # frame_num must be 0 in a further view too, but JM's encoder starts it at 1 after the first IDR picture.
     if header.is_idr and (not header.nal_ref_idc or (header.is_base_view and (header.frame_num or header.list_count))):
         raise DamagedStreamError("it is marked as IDR, which its header contradicts")
+    if header.is_idr and header.mvc and not header.mvc.anchor_pic_flag and header.frame_num > 1:  # H.7.4.1.1
+        raise DamagedStreamError("it is marked as IDR, but is no anchor picture and does not restart frame_num")
 
 
 def _check_sequence(sps: Sps) -> None:
