@@ -19,7 +19,7 @@ TABLE: dict[str, tuple[Any, ...]] = {
     "bi_key_pictures":   (False,     False,     True,      True,      True),
     "chooses_direct":    (False,     False,     True,      True,      True),
     # For key pictures and each level of B pictures: how many frames on each side the temporal filter takes in.
-    "filter_reach":      ((2,),      (3, 1),    (6, 3, 1), (7, 3, 1), (8, 4, 2)),
+    "filter_reach":      ((2,),      (3, 1),    (6, 3, 1), (7, 3, 1), (7, 3, 1)),
     "filter_rounds":     (1,         1,         2,         3,         3),
     "early_skip":        (20.0,      7.0,       2.5,       1.5,       0.0),
     "patience":          (4,         6,         12,        60,        1000),
@@ -36,7 +36,7 @@ TABLE: dict[str, tuple[Any, ...]] = {
     "intra_modes":       (1,         1,         2,         6,         9),
     "trellis":           (0,         0,         1,         2,         2),
     "rd_refinement":     (0,         0,         1,         3,         5),
-    "runner_up_margin":  (0.0,       0.0,       0.0,       0.08,      0.15),
+    "runner_up_margin":  (0.0,       0.0,       0.0,       0.04,      0.15),
     "qp_trials":         (0,         0,         0,         1,         2),
 }
 # fmt: on

@@ -21,5 +21,5 @@ class Tune(NamedTuple):
 TUNES = {
     "psnr": Tune(texture=0.0, darkness=0.0, tree=2.0, filter=1.0, deblocking=0, detail=1.0),
     "ssim": Tune(texture=0.65, darkness=0.0, tree=2.5, filter=1.0, deblocking=0, detail=0.8),
-    "visual": Tune(texture=0.5, darkness=0.5, tree=2.3, filter=0.6, deblocking=-1, detail=0.8),
+    "visual": Tune(texture=0.45, darkness=0.5, tree=2.3, filter=0.6, deblocking=-1, detail=0.65),
 }

@@ -42,7 +42,7 @@ from mvcodec.encoder.mode.inter_candidates import (
 )
 from mvcodec.encoder.mode.intra_modes import try_intra
 from mvcodec.encoder.mode.partitions import search_parts, search_whole
-from mvcodec.encoder.mode.refinement import refine
+from mvcodec.encoder.mode.refinement import refine, refine_intra
 from mvcodec.encoder.search.block import UNREACHED
 from mvcodec.encoder.search.distortion import satd
 from mvcodec.encoder.tools.decision import try_mean_removed_search, try_sample_tools, try_tool_motions
@@ -139,6 +139,7 @@ def decide(c: Coder) -> None:
     use_trellis(c, c.effort.trellis > 1)
     if c.slice.list_count == 0:
         try_intra(c, UNREACHED)
+        refine_intra(c)
         return
     if _try_derived_motion(c):
         return
@@ -154,3 +155,5 @@ def decide(c: Coder) -> None:
         try_mean_removed_search(c)
     refine(c)
     _try_intra_if_likely(c, least)
+    if is_intra(c.best.mb):
+        refine_intra(c)

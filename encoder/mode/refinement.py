@@ -7,18 +7,22 @@ from mvcodec.core.jit import inline, kernel
 from mvcodec.core.macroblock import (
     FIRST_BLOCK,
     INTER,
+    NO_REFERENCE,
+    QUADRANT_OF,
     QUARTERS,
     SKIP,
     WHOLE,
+    Macroblock,
     is_part_start,
     make_mv,
     mv_x,
     mv_y,
     part_size,
 )
-from mvcodec.core.predict.motion import covered_blocks, predict_mv, set_mv
+from mvcodec.core.predict.motion import covered_blocks, predict_mv, set_mv, set_mvd, set_reference
 from mvcodec.core.simd import copy_record, where
 from mvcodec.encoder.coder import SKIP_MODE, Coder, offer, set_qp, use_trellis
+from mvcodec.encoder.entropy.macroblock_writer import has_small_parts
 from mvcodec.encoder.mode.inter_candidates import (
     code_inter,
     copy_prediction,
@@ -26,6 +30,7 @@ from mvcodec.encoder.mode.inter_candidates import (
     offer_spare,
     predict_candidate,
 )
+from mvcodec.encoder.mode.intra_modes import try_intra
 from mvcodec.encoder.search.block import UNREACHED
 from mvcodec.encoder.search.patterns import SQUARE
 from mvcodec.encoder.tools.decision import keeps_its_flags
@@ -35,16 +40,20 @@ _NEAR = 8
 
 
 @kernel
-def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> bool:
-    """Code the best candidate again with this vector for `blocks`. True if that is cheaper, and so the new best."""
+def _judge_spare(c: Coder) -> None:
+    """Predict and price a variation of the best candidate's motion, which takes its place if it is cheaper."""
     spare = c.spare
-    copy_record(spare.mb, c.best.mb)
-    set_mv(spare.mb, which, blocks, mv)
-    if not is_in_range(c, spare.mb) or not keeps_its_flags(c, spare.mb, c.best.mb):
-        return False
-    predict_candidate(c, spare)
-    code_inter(c, spare, not c.best.mb.transform_8x8)
-    return offer_spare(c)
+    if is_in_range(c, spare.mb) and keeps_its_flags(c, spare.mb, c.best.mb):
+        predict_candidate(c, spare)
+        code_inter(c, spare, not c.best.mb.transform_8x8)
+        offer_spare(c)
+
+
+@inline
+def _try_vector(c: Coder, which: int, blocks: int, mv: int) -> None:
+    copy_record(c.spare.mb, c.best.mb)
+    set_mv(c.spare.mb, which, blocks, mv)
+    _judge_spare(c)
 
 
 @inline
@@ -73,14 +82,59 @@ def _refine_part(c: Coder, which: int, quadrant: int) -> None:
 
 
 @kernel
+def _try_motion(c: Coder, blocks: int, ref_0: int, mv_0: int, ref_1: int, mv_1: int) -> None:
+    """Try other motion, in both lists, for these blocks of the best candidate."""
+    s, spare = c.slice, c.spare
+    copy_record(spare.mb, c.best.mb)
+    s.mb = spare.mb
+    for which in range(s.list_count):
+        set_reference(s, which, blocks, ref_1 if which else ref_0)
+        set_mv(spare.mb, which, blocks, mv_1 if which else mv_0)
+        set_mvd(spare.mb, which, blocks, 0, 0)  # The writer sets it only for a list that is used.
+    _judge_spare(c)
+
+
+@inline
+def _try_as(c: Coder, blocks: int, own: int, other: Macroblock, block: int) -> None:
+    """Give the part at block `own` the motion of another macroblock's block."""
+    mb, quadrant = c.best.mb, QUADRANT_OF[block]
+    ref_0, mv_0, ref_1, mv_1 = other.ref[0][quadrant], other.mv[0][block], other.ref[1][quadrant], other.mv[1][block]
+    is_same = ref_0 == mb.ref[0][QUADRANT_OF[own]] and ref_1 == mb.ref[1][QUADRANT_OF[own]]
+    if max(ref_0, ref_1) >= 0 and not (is_same and mv_0 == mb.mv[0][own] and mv_1 == mb.mv[1][own]):
+        _try_motion(c, blocks, ref_0, mv_0, ref_1, mv_1)
+
+
+@kernel
+def _vary_both_lists(c: Coder, quadrant: int) -> None:
+    """Try the motion of the part's neighbours, each of its two vectors alone, and the two moved apart."""
+    s, block = c.slice, FIRST_BLOCK[quadrant]
+    width, height = part_size(c.best.mb.partition, 4)
+    blocks = covered_blocks(block, width, height)
+    _try_as(c, blocks, block, s.left, block | 3)
+    _try_as(c, blocks, block, s.top, 12 + (block & 3))
+    mb = c.best.mb
+    ref_0, mv_0, ref_1, mv_1 = mb.ref[0][quadrant], mb.mv[0][block], mb.ref[1][quadrant], mb.mv[1][block]
+    if min(ref_0, ref_1) >= 0:
+        _try_motion(c, blocks, ref_0, mv_0, NO_REFERENCE, 0)
+        _try_motion(c, blocks, NO_REFERENCE, 0, ref_1, mv_1)
+        for point in range(0, 8, 2):
+            x, y = SQUARE[point], SQUARE[point + 1]
+            moved = make_mv(mv_x(mv_0) + x, mv_y(mv_0) + y)
+            _try_motion(c, blocks, ref_0, moved, ref_1, make_mv(mv_x(mv_1) - x, mv_y(mv_1) - y))
+
+
+@kernel
 def _refine_vectors(c: Coder) -> None:
     """Vary each vector that the best candidate sends for a part of 8x8 or more."""
     for quadrant in range(4):
-        for which in range(c.slice.list_count):
-            mb = c.best.mb
-            sent = mb.ref[which][quadrant] >= 0 and not (mb.direct >> quadrant) & 1
-            if sent and is_part_start(mb.partition, quadrant) and mb.sub_partition[quadrant] == WHOLE:
-                _refine_part(c, which, quadrant)
+        mb = c.best.mb
+        is_sent = is_part_start(mb.partition, quadrant) and not (mb.direct >> quadrant) & 1
+        if is_sent and mb.sub_partition[quadrant] == WHOLE:
+            if c.effort.rd_refinement > 1 and not has_small_parts(mb):  # Those may have used up the vectors.
+                _vary_both_lists(c, quadrant)
+            for which in range(c.slice.list_count):
+                if c.best.mb.ref[which][quadrant] >= 0:
+                    _refine_part(c, which, quadrant)
 
 
 @kernel
@@ -126,3 +180,17 @@ def refine(c: Coder) -> None:
             _try_qp(c, qp - step)
         set_qp(c, qp)
     offer(c, c.candidates[SKIP_MODE])
+
+
+@kernel
+def refine_intra(c: Coder) -> None:
+    """Code a winning intra macroblock anew at other QPs."""
+    qp, trials = c.qp, c.effort.qp_trials
+    for other in range(max(qp - trials, 0), min(qp + trials, 51) + 1):
+        if other != qp and c.best.mb.cbp:
+            if c.best is not c.spare:  # The next trial writes over the intra candidates.
+                copy_record(c.spare, c.best)
+                c.best = c.spare
+            set_qp(c, other)
+            try_intra(c, UNREACHED)
+    set_qp(c, qp)

@@ -29,8 +29,8 @@ SETTINGS = [
     dict(qp=51, structure="hierarchical", search="tss", search_cost="satd", direct="spatial", slices=11),
     dict(qp=51, structure="ibbp", search="diamond", search_cost="mrsad", view_order="ibp"),
     dict(qp=51, structure="lowdelay", search="hex", search_cost="satd", refs=3),
-    dict(crf=33, preset="veryfast", tune="ssim"),
-    dict(crf=38, preset="veryslow", tune="visual"),
+    dict(crf=24, preset="veryfast", tune="ssim"),
+    dict(crf=26, preset="veryslow", tune="visual"),
     dict(),
 ]
 

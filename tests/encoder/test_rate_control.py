@@ -57,11 +57,12 @@ def test_blocks_that_other_pictures_depend_on_get_a_lower_qp():
 
 
 def test_dependence_flows_across_views():
-    """In a single frame, the second view shows only the left half of the first."""
-    first, second = (view[0] for view in noise(128, 64, 2, 1, levels=range(96, 160)))
-    for plane, source in zip(second, first, strict=True):
-        plane[:, : plane.shape[1] // 2] = source[:, : plane.shape[1] // 2]
-    qp = mvcodec.info(encode([[first], [second]]).stream, blocks=[0]).picture(0, 0).blocks.qp
+    """In a single frame, three further views show only the left half of the first."""
+    views = noise(128, 64, 4, 1, levels=range(96, 160))
+    for (further,) in views[1:]:
+        for plane, source in zip(further, views[0][0], strict=True):
+            plane[:, : plane.shape[1] // 2] = source[:, : plane.shape[1] // 2]
+    qp = mvcodec.info(encode(views).stream, blocks=[0]).picture(0, 0).blocks.qp
     assert qp[:, :4].mean() < qp[:, 4:].mean() - 0.5
 
 

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from mvcodec.core.frame import Frame
+from mvcodec.core.syntax.pps import Pps
+from mvcodec.core.syntax.slice_header import SliceHeader
+from mvcodec.core.syntax.sps import Sps
 from mvcodec.encoder.lookahead.weights import estimate_weights
+from mvcodec.encoder.plan.weight_table import set_weights
 from mvcodec.methods.illumination.tone_filters import to_plane
 from mvcodec.sequences.synthetic import SyntheticClip
 
@@ -59,5 +63,9 @@ def test_no_weights_where_they_would_not_pay():
 def test_weights_stay_within_what_a_slice_header_holds():
     dim, white = changed(SCENE, (0.2, 1, 1)), changed(SCENE, (0, 1, 1), (255, 0, 0))
     for current, reference in ((SCENE, dim), (white, dim), (dim, white)):
-        gain, offset = estimate_weights(current, reference, STILL)
-        assert 0 <= gain[0] <= 127 / 64 and -128 <= offset[0] <= 127
+        weights, header = estimate_weights(current, reference, STILL), SliceHeader(Sps(), Pps())
+        for lists in ([[weights]], [[weights], [weights, None]]):
+            set_weights(header, lists)
+            weight, offset = header.weights[0][0].luma
+            assert 0 <= len(lists) * weight <= 127 and -128 <= offset <= 127
+            assert weight / 2**header.luma_log2_weight_denom == pytest.approx(weights.gain[0], abs=1 / 16)
