@@ -19,7 +19,7 @@ TABLE: dict[str, tuple[Any, ...]] = {
     "bi_key_pictures":   (False,     False,     True,      True,      True),
     "chooses_direct":    (False,     False,     True,      True,      True),
     # For key pictures and each level of B pictures: how many frames on each side the temporal filter takes in.
-    "filter_reach":      ((2,),      (3, 1),    (6, 3, 1), (7, 3, 1), (7, 3, 1)),
+    "filter_reach":      ((2,),      (3, 1),    (7, 3, 2), (8, 4, 2, 1), (8, 4, 2, 1)),
     "filter_rounds":     (1,         1,         2,         3,         3),
     "early_skip":        (20.0,      7.0,       2.5,       1.5,       0.0),
     "patience":          (4,         6,         12,        60,        1000),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints
+from mvcodec.bench.twins.harness import Argument, Case, Dice, Ints, either
 from mvcodec.core.jit import U8, Ptr, kernel
 from mvcodec.encoder.lookahead import alignment, blending, texture
 from mvcodec.encoder.lookahead.alignment import TAPS
@@ -43,7 +43,7 @@ def along_slopes(source: Ints, other: Ints, slopes: Ints, sums: Ints) -> None:
                 sums[axis] += (source[y, x] - other[y, x]) * slopes[256 * axis + 16 * y + x]
 
 
-def accumulate(sums: Ints, weights: Ints, source: Ints, aligned: Ints, limit: int) -> None:
+def accumulate(sums: Ints, weights: Ints, source: Ints, aligned: Ints, limit: int, trust: float) -> None:
     difference = np.minimum(np.maximum(aligned[:384] - source[:384], -31), 31).reshape(24, 16)
     for y in range(0, 24, 4):
         step = 1 if y < 16 else 2
@@ -52,7 +52,7 @@ def accumulate(sums: Ints, weights: Ints, source: Ints, aligned: Ints, limit: in
             for top in (y, y + 2):
                 for first in (left, left + 2 * step):
                     error += 2 * (difference[top : top + 2, first : first + 2 * step : step].sum() ** 2 >> 3)
-            weight = (max(limit - error, 0) * (2**27 // limit) >> 16) ** 2 >> 16
+            weight = (max(limit - error, 0) * (int(2**27 * trust) // limit) >> 16) ** 2 >> 16
             weights[4 * y + x] += weight
             for row in range(y, y + 4):
                 sums[16 * row + x] += weight * difference[row, x]
@@ -90,9 +90,10 @@ def _to_follow(dice: Dice) -> list[Argument | int]:
 def _to_accumulate(dice: Dice) -> list[Argument | int]:
     source = dice.samples(384)
     aligned = (source + dice.random.integers(-9, 10, 384) * dice.pick([1, 0, 2, 9])).clip(0, 255)
+    trust = dice.pick([1.0, 0.7, 0.1])
     totals = [dice.numbers(dice.samples(384)), dice.numbers(dice.samples(96))]
     blocks = [dice.numbers(each, np.uint8) for each in (source, aligned)]
-    return [*totals, *blocks, dice.between(1, blending.MOST_ERROR, 3000)]
+    return [*totals, *blocks, dice.between(1, blending.MOST_ERROR, 3000), either(trust, trust)]
 
 
 def _to_add(dice: Dice) -> list[Argument | int]:

@@ -28,7 +28,9 @@ from mvcodec.core.simd import (
     store_rows,
 )
 from mvcodec.encoder.lookahead.alignment import CHROMA, Aligner, align, start_macroblock
+from mvcodec.encoder.search.distortion import ssd
 
+MOST_NEIGHBOURS = 16
 FULL_WEIGHT = 64
 """Of a neighbour's block that equals the macroblock's."""
 LARGEST_DIFFERENCE = 31
@@ -68,13 +70,14 @@ def _difference(source: Ptr[U8], aligned: Ptr[U8], at: int) -> Vec:
 
 
 @kernel
-def accumulate(sums: Ptr[I16], weights: Ptr[I16], source: Ptr[U8], aligned: Ptr[U8], limit: int) -> None:
+def accumulate(sums: Ptr[I16], weights: Ptr[I16], source: Ptr[U8], aligned: Ptr[U8], limit: int, trust: float) -> None:
     """Add a neighbour's weights, and its differences times those. Each 4x4 block has one weight.
 
-    The weight is (1 - error / limit) squared. The error is the block's SSD once each 2x2 square of differences is
-    replaced by its mean. Noise so counts a quarter as much as a misplaced edge, which a later picture must code anyway.
+    The weight is the square of `trust` times 1 - error / limit. The error is the block's SSD once each 2x2 square
+    of differences is replaced by its mean. Noise so counts a quarter as much as a misplaced edge, which a later
+    picture must code anyway.
     """
-    inverse = 2**27 // limit
+    inverse = int(2**27 * trust) // limit
     for at in range(0, 384, 64):
         upper, lower = _difference(source, aligned, at), _difference(source, aligned, at + 16)
         # Adding the lane 1, 2 or 4 away sums along the row. In chroma a plane has every second lane.
@@ -136,21 +139,37 @@ def _own_weight(neighbours: int, dependence: float) -> float:
 
 
 @kernel
+def _blend_macroblock(samples: Ptr[U8], aligned: Ptr[U8], count: int, limit: int, dependence: float) -> None:
+    """Replace a macroblock by the weighted mean of itself and the `aligned` ones.
+
+    Noise makes all neighbours differ alike, so the least of their errors measures it. A neighbour with far more shows
+    something else, such as fine detail that is sampled at other places, and is trusted less.
+    """
+    sums, weights, errors, noise = scratch(I16, 384), scratch(I16, 96), scratch(I32, MOST_NEIGHBOURS), 256 * 255 * 255
+    for index in range(count):
+        errors[index] = ssd(samples, aligned + 384 * index, 16)
+        noise = min(noise, errors[index])
+    store(sums, splat(0, I16, 384))
+    store(weights, splat(0, I16, 96))
+    for index in range(count):
+        trust = min((1.5 * noise + limit) / (errors[index] + 1), 1.0)
+        accumulate(sums, weights, samples, aligned + 384 * index, limit, trust)
+    add_mean(samples, sums, weights, _own_weight(count, dependence))
+
+
+@kernel
 def blend_picture(b: Blend, neighbours: Ptr[Neighbour], count: int) -> None:
     """Fill `b.target`. The neighbours are in order of their nearness."""
     a, stride, columns = b.aligner, b.source.stride, b.source.width_in_mbs
-    sums, weights = scratch(I16, 384), scratch(I16, 96)
+    aligned = scratch(U8, 384 * MOST_NEIGHBOURS)
     for mb_y in range(b.source.height_in_mbs):
         for mb_x in range(columns):
             at = mb_y * columns + mb_x
-            limit = _error_limit(b.qp_map[at], b.strength)
             prefetch_blocks(b.target, 16 * mb_x + AHEAD, 16 * mb_y, mb_x & 3)
             start_macroblock(a, b.source, mb_x, mb_y)
-            store(sums, splat(0, I16, 384))
-            store(weights, splat(0, I16, 96))
             for index in range(count):
                 _align_neighbour(a, neighbours, index, mb_x, mb_y, columns)
-                accumulate(sums, weights, a.source, a.aligned, limit)
-            add_mean(a.source, sums, weights, _own_weight(count, b.dependence[at]))
+                store(aligned + 384 * index, load(a.aligned, 384))
+            _blend_macroblock(a.source, aligned, count, _error_limit(b.qp_map[at], b.strength), b.dependence[at])
             store_rows(b.target.luma + 16 * (mb_y * stride + mb_x), stride, 16, load(a.source, 256))
             store_rows(b.target.chroma + 8 * mb_y * stride + 16 * mb_x, stride, 16, load(a.source + CHROMA, 128))
