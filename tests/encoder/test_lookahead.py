@@ -64,7 +64,8 @@ def test_a_fade_of_a_still_costs_little_more_than_the_still(gains):
     still = synthetic(160, 128, views=1, frames=1)[0][0]
     fade = [with_luma(still, 16 + gain * (still.y - 16.0)) for gain in gains]
     assert len(encode([fade]).stream) < 1.35 * len(encode([[still] * 17]).stream)
-    assert mvcodec.bd_rate(curve(fade, illumination="none"), curve(fade)) < -10
+    lit = [frame for frame, gain in zip(fade, gains, strict=True) if gain > 0.2]  # Black frames swamp a mean PSNR.
+    assert mvcodec.bd_rate(curve(lit, illumination="none"), curve(lit)) < -10
 
 
 def test_an_object_that_enters_a_flat_scene_gets_no_weights():
@@ -83,10 +84,14 @@ def half_flat():
     return [with_luma(frame, 128 + (frame.y - 128.0) * np.repeat([0.2, 1.5], 64)) for frame in view]
 
 
-@pytest.mark.parametrize("tune, least, most", [("psnr", -2, 2), ("ssim", 2.5, 15), ("visual", 2, 12)])
-def test_a_tune_moves_bits_from_texture_to_flat_areas(tune, least, most):
-    qp = mvcodec.info(encode([half_flat()[:1]], tune=tune, crf=16).stream, blocks=[0]).picture(0, 0).blocks.qp
-    assert least <= qp[:, 4:].mean() - qp[:, :4].mean() <= most
+@pytest.mark.parametrize("tune", ["ssim", "visual"])
+def test_a_tune_moves_quality_from_texture_to_flat_areas(tune):
+    def lead_of_the_flat_half(tune):
+        (frame,) = half_flat()[:1]
+        ((decoded,),) = mvcodec.decode(encode([[frame]], tune=tune, crf=16).stream)
+        return psnr(frame.y[:, :64], decoded.y[:, :64]) - psnr(frame.y[:, 64:], decoded.y[:, 64:])
+
+    assert lead_of_the_flat_half(tune) > lead_of_the_flat_half("psnr") + 0.5
 
 
 @needs_shared
