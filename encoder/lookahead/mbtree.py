@@ -34,7 +34,7 @@ class MacroblockTree:
 
     def __init__(self, views: Dependencies, options: EncoderOptions, macroblocks_per_second: float) -> None:
         self._views, self._evens_out = views, not options.view_qp_offset
-        self._strength = TUNES[options.tune].tree
+        self._strength, self._shift = TUNES[options.tune].tree, np.float32(TUNES[options.tune].qp)
         self._step = 2 ** (((DEFAULT_CRF if options.crf is None else options.crf) - DEFAULT_CRF) / 6)
         """The quantiser's step beside that of the default CRF. With a bit rate, a rough guess is enough."""
         if options.bitrate:
@@ -51,6 +51,7 @@ class MacroblockTree:
                 (rows, columns), passed = shot.costs.shape, np.empty(shot.costs.shape, np.float32)
                 arrays = shot.importance, shot.dependence, shot.intra_costs, shot.costs, shot.qp_offsets, passed
                 settle(*arrays, passed.size, UNCODED * self._step, CODED * self._step, self._strength)
+                shot.qp_offsets += self._shift
                 for key, match in shot.matches.items():
                     if key in shots:
                         propagate(shots[key].dependence, match.field, passed, columns, rows)
