@@ -1,6 +1,7 @@
 """Adapters for x264 and x265, set as for the stored anchors. FFmpeg's libraries decode their streams, through PyAV."""
 
 import re
+import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -83,6 +84,12 @@ class X265MultiView(_X26x):
 
     program = "x265"
     view_counts = range(2, 3)
+
+    def obstacle(self, clip: Clip) -> str | None:
+        if obstacle := super().obstacle(clip):
+            return obstacle
+        described = subprocess.run([self.program, "--fullhelp"], capture_output=True).stdout
+        return None if b"--multiview-config" in described else "this x265 was built without ENABLE_MULTIVIEW"
 
     def encode(self, clip: Clip, settings: Settings, folder: Path) -> Coded:
         inputs = [f'--input "{write_raw(clip, [view], folder / f"view{view}.yuv").name}"\n' for view in (0, 1)]

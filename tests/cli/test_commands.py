@@ -190,8 +190,9 @@ def test_every_help_has_examples(command, name):
 def test_start_up_loads_only_what_it_needs():
     heavy = {"numba", "scipy", "skimage", "matplotlib", "av", "PIL", "jinja2", "dask", "tqdm"}
     assert not loaded_modules("encode", "--help") & (heavy | {"numpy"})
-    assert not loaded_modules("encode", *CAMERAS, "-o", "a.264") & heavy
-    assert not loaded_modules("decode", "a.264", "-o", "{view}.y4m") & heavy
+    for words in (["encode", *CAMERAS, "-o", "a.264"], ["decode", "a.264", "-o", "{view}.y4m"]):
+        loaded_modules(*words)  # With a cold cache, the first run must load the compiler.
+        assert not loaded_modules(*words) & heavy
 
 
 def test_the_tutorial_and_the_demo(command):
